@@ -1,0 +1,1 @@
+"""Deterministic, verified coloring of large sparse graphs on Apache Spark."""

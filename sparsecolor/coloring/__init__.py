@@ -1,0 +1,1 @@
+"""One module an algorithm, and the verifier."""

@@ -1,0 +1,33 @@
+"""Errors that a user can act on."""
+
+
+class SparseColorError(Exception):
+    """Base of every error that sparsecolor raises on purpose."""
+
+
+class InputError(SparseColorError, ValueError):
+    """The graph, a table or a file cannot be read as given."""
+
+
+class OptionError(SparseColorError, ValueError):
+    """An option is out of range, or cannot be honored for this graph or algorithm."""
+
+
+class OutputError(SparseColorError):
+    """A result cannot be written where it was asked for."""
+
+
+class WorkDirError(SparseColorError):
+    """The work directory is in use, damaged, or belongs to another run."""
+
+
+class ClusterError(SparseColorError):
+    """Spark cannot start, lacks something that a run needs, or lost a run's data."""
+
+
+class VerificationError(SparseColorError):
+    """A result failed its check against the edges, and was not returned."""
+
+
+class SparseColorWarning(UserWarning):
+    """The run went on, but something about its input or output deserves a look."""

@@ -1,0 +1,1 @@
+"""NumPy and Numba on plain arrays. Nothing here imports Spark."""

@@ -1,0 +1,1 @@
+"""The round model on Spark: blocks, per-round tables, lookup and checkpoints."""
