@@ -11,7 +11,8 @@ Four rules save queries, and keep the guarantee of lemma 4.4:
   counts as unlayered, which can only raise σ.
 - The game is played with 1, 2, ..., `depth` hops in turn, on the same S. If coins reach nothing
   new in h hops and the root's layer is above h, then so is its natural layer (lemma 4.2). The
-  game stops once the root's layer meets that lower bound, and at once for layers 0 and 1.
+  game stops once the root's layer meets that lower bound, and at once for layers 0 and 1. Each
+  turn adds at most its own x³ vertices to S (lemma 4.6).
 - A vertex in layer 0 or 1 keeps its coins, since its layer is already natural.
 - So does a vertex of degree β + x² or more, which lies in no dependency graph of size x²
   (lemma 3.11), and one that the whole query budget could not layer.
@@ -35,6 +36,9 @@ OUTSIDE = 127
 _FINISHED, _CUT, _PAUSED = range(3)
 # Above any count that a game can reach, and safe to add and double in 64 bits.
 _UNLIMITED = 2**60
+# A paused game asks for this multiple of the prefixes that it needs. With less it pauses more
+# often, and with more, fewer games fit in the capacity.
+_LOOK_AHEAD = 4
 
 
 class KnownGraph(NamedTuple):
@@ -87,8 +91,12 @@ class Board(NamedTuple):
 
 
 def default_query_budget(beta: int, depth: int) -> int:
-    """Queries enough for a few times x vertices, within a limit that keeps a round cheap."""
-    return max(min(16 * (beta + 1) ** min(depth, MAX_DEPTH), 8192), 16 * (beta + 1))
+    """A budget that reaches layer `depth` of a (β+1)-ary tree for small β, and grows with β.
+
+    The games of a graph's dense core spend all that they are given and prove little, so the
+    budget sets the cost of a round. It therefore grows far more slowly than x.
+    """
+    return max(4 ** (min(max(depth, 3), 6) + 2), 32 * (beta + 1))
 
 
 def play_games(
@@ -101,19 +109,22 @@ def play_games(
     often it paused, on the numbering of slots, or on the other games. Rows of vertices of degree
     at most β are never read, and no prefix is longer than `query_budget`.
 
-    `wanted` covers the first paused game, and those that follow while its sum stays within
-    `capacity`. Room that is left goes to look-ahead. With no capacity, it holds exactly what the
-    first paused game queries.
+    `wanted` covers the queries of the first paused game, and of those that follow while its sum
+    stays within `capacity`. Where there is room it also covers what each is likely to read next,
+    so nothing is gained by fetching more. With no capacity there is no such look-ahead.
     """
     if not 1 <= depth <= MAX_DEPTH:
         raise OptionError(f"depth must be between 1 and {MAX_DEPTH}, not {depth}.")
-    beta, query_budget, capacity = (min(int(n), _UNLIMITED) for n in (beta, query_budget, capacity))
+    if query_budget < 1:
+        raise OptionError(f"query_budget must be at least 1, not {query_budget}.")
+    beta, query_budget = min(int(beta), _UNLIMITED), min(int(query_budget), _UNLIMITED)
+    capacity = min(max(int(capacity), 0), _UNLIMITED)
     known = KnownGraph(
-        np.require(known.degrees, np.int64, "CAW"),
-        np.require(known.indptr, np.int64, "CAW"),
-        np.require(known.neighbors, np.int32, "CAW"),
+        _plain(known.degrees, np.int64),
+        _plain(known.indptr, np.int64),
+        _plain(known.neighbors, np.int32),
     )
-    roots = np.require(roots, np.int64, "CAW")
+    roots = _plain(roots, np.int64)
     outcome = Outcome(
         finished=np.zeros(len(roots), np.bool_),
         queries=np.zeros(len(roots), np.int64),
@@ -122,8 +133,6 @@ def play_games(
         wanted=np.full(len(known.degrees), -1, np.int64),
     )
     _play_all(known, new_board(known), roots, beta, int(depth), query_budget, capacity, outcome)
-    if capacity > 0 and not outcome.finished.all():
-        _look_ahead(known, outcome.wanted, beta, query_budget, capacity)
     return outcome
 
 
@@ -143,20 +152,9 @@ def new_board(known: KnownGraph) -> Board:
     )
 
 
-def _look_ahead(
-    known: KnownGraph, wanted: Array, beta: int, query_budget: int, capacity: int
-) -> None:
-    """Fill `wanted` up to `capacity` with whole rows: those begun, then their neighbors'."""
-    begun = wanted > 0
-    adjacent = np.zeros(len(wanted), np.bool_)
-    adjacent[known.neighbors[np.repeat(begun, np.diff(known.indptr))]] = True
-    adjacent &= ~begun & (known.degrees > beta) & (known.degrees <= beta + query_budget // 2)
-
-    slots = np.concatenate([np.flatnonzero(begun), np.flatnonzero(adjacent)])
-    lengths = np.minimum(known.degrees[slots], query_budget)
-    room = capacity - wanted[begun].sum()
-    fits = np.cumsum(lengths - np.maximum(wanted[slots], 0)) <= room
-    wanted[slots[fits]] = lengths[fits]
+def _plain(array: Array, dtype: type) -> Array:
+    """Numba compiles again for each type of array, and a read-only one is another type."""
+    return np.require(array, dtype, ["C_CONTIGUOUS", "ALIGNED", "WRITEABLE"])
 
 
 @kernel
@@ -184,6 +182,7 @@ def forwarding_set(known: KnownGraph, board: Board, u: int, beta: int) -> Array:
     """The β+1 neighbors of u in the highest layers (definition 4.1).
 
     If u's list has not been read far enough to tell, the result is the part that is certain.
+    A layered neighbor leaves `open_neighbors` for good, so a long prefix is not scanned again.
     """
     layer, start = board.layer, known.indptr[u]
     chosen = board.open_neighbors[start : start + board.read[u]]
@@ -194,6 +193,7 @@ def forwarding_set(known: KnownGraph, board: Board, u: int, beta: int) -> Array:
     board.num_open[u] = size
 
     if board.read[u] == known.degrees[u]:
+        # No unlayered neighbor is left to find: fill up from the finite layers, highest first.
         highest = 0
         if size <= beta:
             for position in range(start, start + board.read[u]):
@@ -336,6 +336,7 @@ def _play(
                 if not all_known:
                     return _PAUSED, size, read
                 if size == before:
+                    # A dead end raises the lower bound only if nothing held the coins back.
                     if status == _CUT or size + read == query_budget:
                         return _CUT, size, read
                     if passed_over == _UNLIMITED:
@@ -349,6 +350,56 @@ def _play(
 
 
 @kernel
+def _want_queries(board: Board, members: Array, wanted: Array, room: int, force: bool) -> int:
+    """Add a paused game's queries to `wanted` if they fit. Returns the room left, or -1."""
+    for u in members:
+        room -= max(board.read[u] - max(wanted[u], 0), 0)
+    if room >= 0 or force:
+        for u in members:
+            wanted[u] = max(wanted[u], board.read[u])
+    return max(room, -1)
+
+
+@kernel
+def _want_prefix(wanted: Array, u: int, length: int, room: int) -> int:
+    """Want `length` neighbors of u if they fit. Returns the room left."""
+    extra = length - max(wanted[u], 0)
+    if 0 < extra <= room:
+        wanted[u] = length
+        room -= extra
+    return room
+
+
+@kernel
+def _look_ahead(
+    known: KnownGraph,
+    board: Board,
+    members: Array,
+    beta: int,
+    query_budget: int,
+    wanted: Array,
+    room: int,
+) -> int:
+    """Want more of the rows that a paused game has begun, and the start of their neighbors' rows.
+
+    The neighbors nearest the root come first, up to one budget's worth. Returns the room left.
+    """
+    allowance = query_budget
+    for u in members:
+        if board.read[u] == 0:
+            continue
+        length = min(_LOOK_AHEAD * board.read[u], known.degrees[u], query_budget)
+        room = _want_prefix(wanted, u, length, room)
+        for position in range(known.indptr[u], min(known.indptr[u] + length, known.indptr[u + 1])):
+            w = known.neighbors[position]
+            if allowance > 0 and beta < known.degrees[w] <= beta + query_budget // 2:
+                start = min(_LOOK_AHEAD * (beta + 1), known.degrees[w], query_budget)
+                room = _want_prefix(wanted, w, start, room)
+                allowance -= start
+    return room
+
+
+@kernel
 def _play_all(
     known: KnownGraph,
     board: Board,
@@ -359,20 +410,18 @@ def _play_all(
     capacity: int,
     outcome: Outcome,
 ) -> None:
+    """Play the games one after another, and record each in `outcome`."""
     layers, wanted = outcome.layers, outcome.wanted
-    # Games are charged for whole rows, which leaves room to look ahead along each.
-    charged, first = 0, True
+    room, num_paused = capacity, 0
     for game in range(len(roots)):
         status, size, read = _play(known, board, roots[game], beta, depth, query_budget)
         members = board.members[:size]
         if status == _PAUSED:
-            for u in members:
-                if board.read[u] > 0 and wanted[u] <= 0:
-                    charged += min(known.degrees[u], query_budget)
-            if first or (capacity > 0 and charged <= capacity):
-                for u in members:
-                    wanted[u] = max(wanted[u], board.read[u])
-            first = False
+            num_paused += 1
+            if room >= 0:
+                room = _want_queries(board, members, wanted, room, num_paused == 1)
+            if room > 0:
+                room = _look_ahead(known, board, members, beta, query_budget, wanted, room)
         else:
             outcome.finished[game] = True
             outcome.queries[game] = size + read

@@ -84,9 +84,10 @@ class _Explored:
     """The answers to the queries made so far, with ids numbered as they are met."""
 
     def __init__(self, neighbors: Any, root: Hashable) -> None:
-        if isinstance(neighbors, str | bytes) or not hasattr(neighbors, "__getitem__"):
+        # A NetworkX graph is not a Mapping, but its `adj` is.
+        if not isinstance(getattr(neighbors, "adj", neighbors), Mapping):
             raise InputError(
-                f"neighbors must map each vertex to its neighbors, not be {_kind(neighbors)}."
+                f"neighbors must map each vertex to its neighbors, but is {_kind(neighbors)}."
             )
         if hasattr(neighbors, "is_directed") and neighbors.is_directed():
             raise InputError("The graph is directed. Pass graph.to_undirected(as_view=True).")
@@ -131,7 +132,7 @@ class _Explored:
             if isinstance(self.neighbors, dict) and id_ not in self.neighbors:
                 raise KeyError(id_)
             adjacent = self.neighbors[id_]
-        except LookupError:
+        except KeyError:
             if self.slots[id_] == 0:
                 raise InputError(f"Vertex {id_!r} is not in the graph.") from None
             raise InputError(
