@@ -9,7 +9,7 @@ from sparsecolor.kernels.jit import Array, kernel
 
 
 def plain(array: Array, dtype: DTypeLike) -> Array:
-    """Return `array` contiguous, aligned and writable, since Numba compiles anew for each layout."""
+    """Return `array` contiguous, aligned and writable: Numba compiles anew for each layout."""
     return np.require(array, dtype, ["C", "A", "W"])
 
 

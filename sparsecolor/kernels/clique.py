@@ -110,9 +110,10 @@ def _search(
                 unfinished[index] = True
                 break
             branches_left -= 1
-            path[depth, _OPEN] = _color_choices(matrix, sets, branches, depth, words)
+            path[depth, _OPEN] = _color_choices(matrix, sets[depth], branches[depth], sets, words)
             steps -= (path[depth, _OPEN] + 2) * (words + 4)
 
+            # A clique takes one vertex a color, so back up until the colors left could beat `best`.
             while depth >= 0 and (
                 path[depth, _OPEN] == 0
                 or depth + branches[depth, path[depth, _OPEN] - 1, _COLOR] < best
@@ -163,10 +164,10 @@ def _load(
 
 
 @kernel
-def _color_choices(matrix: Array, sets: Array, branches: Array, depth: int, words: int) -> int:
-    """List the choices at `depth` by rising greedy color, from 1. Return how many there are."""
+def _color_choices(matrix: Array, choices: Array, branches: Array, sets: Array, words: int) -> int:
+    """List the set `choices` in `branches` by rising greedy color, from 1. Return its size."""
     for word in range(words):
-        sets[_UNCOLORED, word] = sets[depth, word]
+        sets[_UNCOLORED, word] = choices[word]
     count, color = 0, 0
     while True:
         color += 1
@@ -181,8 +182,8 @@ def _color_choices(matrix: Array, sets: Array, branches: Array, depth: int, word
                 sets[_FREE, word] &= ~(1 << bit)
                 for later in range(word, words):
                     sets[_FREE, later] &= ~matrix[vertex, later]
-                branches[depth, count, _VERTEX] = vertex
-                branches[depth, count, _COLOR] = color
+                branches[count, _VERTEX] = vertex
+                branches[count, _COLOR] = color
                 count += 1
         if count == before:
             return count

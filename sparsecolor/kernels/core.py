@@ -25,27 +25,28 @@ class CoreSolution(NamedTuple):
 
 
 class _Budget(NamedTuple):
-    """Steps for a search: `base` and a number of passes over the graph, within limits."""
+    """The steps of a search, of which a billion take one or two seconds."""
 
-    most_passes: int
-    base: int
-    passes: int
-    most: int
+    small: int  # for a graph of up to about 100,000 edges
+    large: int  # for a graph of about a million edges or more
 
     def steps(self, graph: Adjacency) -> int:
         cost = graph.pass_steps
-        return min(self.most_passes * cost, self.base + self.passes * cost, self.most)
+        steps = max(self.small, self.large * min(cost, 2_000_000) // 2_000_000)
+        # A tiny graph is soon exhausted, and one that outgrows the cache makes each step slower.
+        return steps * min(cost, 20_000) // 20_000 // min(1 + graph.size // 2**15, 4)
 
 
-_CLIQUE_BUDGET = {
-    "low": _Budget(1_000, 2_000_000, 4, 20_000_000),
-    "normal": _Budget(10_000, 20_000_000, 20, 80_000_000),
-    "high": _Budget(100_000, 500_000_000, 0, 500_000_000),
-}
-_GREEDY_BUDGET = _Budget(1_000, 20_000_000, 100, 200_000_000)
-_EJECTION_BUDGET = _Budget(2_000, 40_000_000, 100, 200_000_000)
-_LONG_EJECTION_BUDGET = _Budget(100_000, 2_000_000_000, 0, 2_000_000_000)
-_TABU_BUDGET = _Budget(200_000, 5_000_000_000, 0, 5_000_000_000)
+_MILLION = 1_000_000
+_QUICK_CLIQUE = _Budget(4 * _MILLION, 20 * _MILLION)
+_CLIQUE = _Budget(20 * _MILLION, 80 * _MILLION)
+_LONG_CLIQUE = _Budget(500 * _MILLION, 500 * _MILLION)
+_ITERATED_GREEDY = _Budget(15 * _MILLION, 40 * _MILLION)
+_EJECTION = _Budget(70 * _MILLION, 400 * _MILLION)
+_LONG_EJECTION = _Budget(2_000 * _MILLION, 5_000 * _MILLION)
+_TABU = _Budget(7_000 * _MILLION, 7_000 * _MILLION)
+# The steps charged for the calls into NumPy around a pass of iterated greedy.
+_PASS_STEPS = 30_000
 
 # A search takes a graph, its coloring, a smaller palette, steps and random numbers. It returns
 # a coloring within that palette, or None, and the steps that it has left.
@@ -57,98 +58,111 @@ def solve_core(indptr: Array, neighbors: Array, effort: str, attempt: int = 0) -
 
     `low` effort is smallest-last. `normal` also tries largest-first and DSATUR, and improves the
     best by iterated greedy and ejection chains. `high` goes on with tabu search, seeded by
-    `attempt`. Each stops at the lower bound. In the result every vertex has neighbors of all
-    lower colors, and the low colors have the large classes.
+    `attempt`. Each stops at the lower bound. The last pass is first-fit with the largest classes
+    first, so every vertex has neighbors of all lower colors.
     """
-    given = Adjacency.of(indptr, neighbors)
-    order, earlier = smallest_last(*given)
-    solver = _Solver(given.induced(order), earlier)
-    solver.find_bound(_CLIQUE_BUDGET[effort])
+    solver = _Solver(Adjacency.of(indptr, neighbors), Stream(attempt))
+    solver.raise_bound(_QUICK_CLIQUE if effort == "low" else _CLIQUE)
     if effort != "low":
-        stream = Stream(attempt)
         solver.try_other_orders()
-        solver.descend(_iterated_greedy, _GREEDY_BUDGET, stream)
-        solver.descend(_ejection_chains, _EJECTION_BUDGET, stream)
-        if effort == "high":
-            solver.descend(_ejection_chains, _LONG_EJECTION_BUDGET, stream)
-            solver.descend(tabu_search, _TABU_BUDGET, stream)
-    colors = np.empty(given.size, np.int64)
-    colors[order] = _fit(solver.graph, big_classes_first(solver.colors))
-    return CoreSolution(colors, np.sort(order[solver.clique]), solver.lower_bound)
+        solver.descend(_iterated_greedy, _ITERATED_GREEDY)
+        solver.descend(_ejection_chains, _EJECTION)
+    if effort == "high":
+        solver.raise_bound(_LONG_CLIQUE)
+        solver.descend(_ejection_chains, _LONG_EJECTION)
+        solver.descend(tabu_search, _TABU)
+    return solver.solution()
 
 
 class _Solver:
-    """The best coloring and bound so far, of a graph numbered in smallest-last order."""
+    """The best coloring and bound so far.
 
-    def __init__(self, graph: Adjacency, earlier: Array) -> None:
-        self.graph = graph
-        self.core_numbers = np.maximum.accumulate(earlier[::-1])[::-1]
-        self.colors = _fit(graph, np.arange(graph.size))
+    It renumbers the vertices in smallest-last order, which makes every k-core a prefix, and
+    first-fit colors what follows the k-core within k colors. So `graph` and `colors` cover only
+    the core of the lower bound, and the other vertices wait for `solution`.
+    """
+
+    def __init__(self, given: Adjacency, stream: Stream) -> None:
+        self.given = given
+        self.stream = stream
+        self.order, earlier = smallest_last(*given)
+        self.core_numbers = np.maximum.accumulate(earlier[::-1], dtype=np.int32)[::-1]
         # The order starts with a clique: the vertices adjacent to everything before them.
-        self.clique = np.flatnonzero(earlier == np.arange(graph.size))
+        self.clique = np.flatnonzero(earlier == np.arange(given.size))
         self.lower_bound = len(self.clique)
+        self.graph = given.induced(self.order[self.core_numbers >= self.lower_bound])
+        self.colors = _fit(self.graph, np.arange(self.graph.size))
 
     @property
     def solved(self) -> bool:
         return _count(self.colors) <= self.lower_bound
 
-    def core(self, palette: int) -> Adjacency:
-        """Return the prefix of the graph outside which first-fit stays within `palette` colors."""
-        size = np.count_nonzero(self.core_numbers >= palette)
+    def core(self, degree: int) -> Adjacency:
+        size = np.count_nonzero(self.core_numbers >= degree)
         return self.graph if size == self.graph.size else self.graph.induced(np.arange(size))
 
     def offer(self, core_colors: Array) -> None:
-        """Extend a coloring of a core to the graph, and keep it if it has fewer colors."""
-        if _count(core_colors) >= _count(self.colors):
-            return
-        rest = np.arange(len(core_colors), self.graph.size)
-        self.colors = _fit(self.graph, np.concatenate([big_classes_first(core_colors), rest]))
+        """Extend a coloring of a core to `graph`, unless it saves no color."""
+        if _count(core_colors) < _count(self.colors):
+            self.colors = _fit(self.graph, _extension_order(core_colors, self.graph.size))
 
-    def find_bound(self, budget: _Budget) -> None:
+    def raise_bound(self, budget: _Budget) -> None:
+        """Look for a larger clique, and failing a triangle, for an odd cycle."""
         if self.solved:
             return
-        core = self.core(self.lower_bound)
         # The last vertex of a large clique tends to have a high color.
         larger = clique_among(
-            falling(self.colors[: core.size]),
-            *core.toward_earlier(),
+            falling(self.colors),
+            *self.graph.toward_earlier(),
             best=self.lower_bound,
-            steps=budget.steps(core),
+            steps=budget.steps(self.graph),
             enough=_count(self.colors),
         )
         if len(larger):
             self.clique, self.lower_bound = larger, len(larger)
-        if self.lower_bound == 2 and not self.solved:
+        elif self.lower_bound == 2:
             # DSATUR needs a third color only if there is an odd cycle.
-            colors = color_around(*core, core.nothing_blocked())
+            colors = color_around(*self.graph, self.graph.nothing_blocked())
             if _count(colors) > 2:
                 self.lower_bound = 3
             else:
                 self.offer(colors)
+        self.graph = self.core(self.lower_bound)
+        self.colors = self.colors[: self.graph.size]
 
     def try_other_orders(self) -> None:
+        """Try DSATUR, largest-first, and the given order, which suits stencils and schedules."""
         if self.solved:
             return
-        core = self.core(self.lower_bound)
-        self.offer(color_around(*core, core.nothing_blocked()))
-        if not self.solved:
-            self.offer(_fit(core, falling(core.degrees)))
+        self.offer(color_around(*self.graph, self.graph.nothing_blocked()))
+        for order in falling(self.given.degrees), np.arange(self.given.size):
+            if not self.solved:
+                self.offer(_fit(self.given, order)[self.order[: self.graph.size]])
 
-    def descend(self, search: _Search, budget: _Budget, stream: Stream) -> None:
+    def descend(self, search: _Search, budget: _Budget) -> None:
         """Take away one color at a time, until `search` fails or the lower bound is met."""
-        if self.solved:
-            return
-        steps = budget.steps(self.core(self.lower_bound))
+        steps = budget.steps(self.graph)
         while steps > 0 and not self.solved:
             palette = _count(self.colors) - 1
             core = self.core(palette)
-            colors: Array | None = _fit(core, big_classes_first(self.colors[: core.size]))
-            steps -= 4 * self.graph.pass_steps
-            if _count(colors) > palette:
-                colors, steps = search(core, colors, palette, steps, stream)
-            if colors is None:
+            start = _fit(core, big_classes_first(self.colors[: core.size]))
+            found: Array | None = start
+            if _count(start) > palette:
+                found, steps = search(core, start, palette, steps, self.stream)
+            if found is None:
                 return
-            self.offer(colors)
+            self.offer(found)
+            steps -= 2 * self.graph.pass_steps
+
+    def solution(self) -> CoreSolution:
+        colors = _fit(self.given, self.order[_extension_order(self.colors, self.given.size)])
+        colors = _fit(self.given, big_classes_first(colors))
+        return CoreSolution(colors, np.sort(self.order[self.clique]), self.lower_bound)
+
+
+def _extension_order(core_colors: Array, size: int) -> Array:
+    """Return the core class by class, and then the other vertices below `size`."""
+    return np.concatenate([big_classes_first(core_colors), np.arange(len(core_colors), size)])
 
 
 def _iterated_greedy(
@@ -164,7 +178,7 @@ def _iterated_greedy(
         else:
             order = falling(colors)
         colors = _fit(graph, order)
-        steps -= graph.pass_steps + 30_000
+        steps -= graph.pass_steps + _PASS_STEPS
         turn += 1
         if _count(colors) <= palette:
             return colors, steps
@@ -174,7 +188,9 @@ def _iterated_greedy(
 def _ejection_chains(
     graph: Adjacency, colors: Array, palette: int, steps: int, stream: Stream
 ) -> tuple[Array | None, int]:
-    colors, steps = eject(graph, colors, graph.nothing_blocked(), palette, steps, stream, steps)
+    """Empty the top class. One failure is final, so a single chain may take all the steps."""
+    blocked = graph.nothing_blocked()
+    colors, steps = eject(graph, colors, blocked, palette, steps, stream, patience=steps)
     return (colors if _count(colors) <= palette else None), steps
 
 

@@ -20,6 +20,14 @@ def signed_words(blocked: Array) -> Array:
     return plain(blocked, np.uint64).view(np.int64)
 
 
+def count_blocked(blocked: Array) -> Array:
+    """Return the (n,) int32 number of colors blocked for each vertex."""
+    counts = np.zeros(len(blocked), np.int32)
+    for column in signed_words(blocked).view(np.uint16).T:
+        counts += _BITS_IN_TWO_BYTES[column]
+    return counts
+
+
 def first_fit(indptr: Array, neighbors: Array, order: Array, blocked: Array) -> Array:
     """Color the vertices in the (n,) `order`, and return their (n,) colors.
 
@@ -63,39 +71,38 @@ def color_around(indptr: Array, neighbors: Array, blocked: Array) -> Array:
     bipartite graph takes two colors.
     """
     graph = Adjacency.of(indptr, neighbors)
-    blocked = signed_words(blocked)
-    saturations = np.zeros(graph.size, np.int32)
-    for column in blocked.view(np.uint16).T:
-        saturations += _BITS_IN_TWO_BYTES[column]
-    degrees = graph.degrees + saturations
-    ranked = falling(degrees)
-
-    # A vertex never takes a color above its degree, so it keeps a bit set only about that wide.
-    words = np.maximum((degrees >> 6) + 1, blocked.shape[1])
-    first_words = np.cumsum(words) - words
-    forbidden = np.zeros(words.sum(), np.int64)
-    for word, column in enumerate(blocked.T):
-        forbidden[first_words + word] = column
-
-    fields = np.empty((graph.size, 4), np.int32)
-    fields[:, _SATURATION] = saturations
-    fields[ranked, _RANK] = np.arange(graph.size)
-    fields[:, _FIRST_WORD] = first_words
-    fields[:, _WORDS] = words
+    fields, forbidden, ranked, reaching = _vertex_tables(graph, blocked)
 
     # The queue has a slot for every (saturation, rank), best first. Only a prefix of the ranks
     # can reach a given saturation, so there are about as many slots as vertices and arcs.
-    reaching = np.cumsum(np.bincount(degrees, minlength=1)[::-1])
-    level_ends = np.cumsum(reaching)[::-1]
+    level_ends = np.cumsum(reaching[::-1])[::-1]
     first_leaf = 1
     while 63 * first_leaf + 1 < level_ends[0]:
         first_leaf = 64 * first_leaf + 1
-    level_starts = first_leaf + np.append(level_ends[1:], 0)
+    level_starts = first_leaf + level_ends - reaching
     queue = np.zeros((first_leaf + level_ends[0]) // 64 + 1, np.int64)
 
     colors = np.empty(graph.size, np.int64)
     _most_saturated_first(*graph, fields, forbidden, ranked, level_starts, queue, colors)
     return colors
+
+
+def _vertex_tables(graph: Adjacency, blocked: Array) -> tuple[Array, Array, Array, Array]:
+    """Return the fields, bit sets, vertices by rank, and how many can reach each saturation."""
+    fields = np.empty((graph.size, 4), np.int32)
+    fields[:, _SATURATION] = count_blocked(blocked)
+    degrees = graph.degrees.astype(np.int32) + fields[:, _SATURATION]
+    reaching = np.cumsum(np.bincount(degrees, minlength=1)[::-1])[::-1]
+    ranked = falling(degrees).astype(np.int32)
+    fields[ranked, _RANK] = np.arange(graph.size, dtype=np.int32)
+
+    # A vertex never takes a color above its degree, so it keeps a bit set only about that wide.
+    fields[:, _WORDS] = words = np.maximum((degrees >> 6) + 1, blocked.shape[1])
+    fields[:, _FIRST_WORD] = first_words = np.cumsum(words, dtype=np.int32) - words
+    forbidden = np.zeros(words.sum(), np.int64)
+    for word, column in enumerate(signed_words(blocked).T):
+        forbidden[first_words + word] = column
+    return fields, forbidden, ranked, reaching
 
 
 @kernel

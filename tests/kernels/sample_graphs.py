@@ -1,6 +1,7 @@
 """Graphs in compressed sparse rows for the kernel tests, built without Spark."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from hypothesis import strategies
@@ -67,9 +68,13 @@ def public_graph(name):
 
 def rows_of(graph):
     """Return each vertex's neighbors as a list."""
-    return [
-        graph.neighbors[a:b].tolist() for a, b in zip(graph.indptr, graph.indptr[1:], strict=False)
-    ]
+    return [graph.neighbors[a:b].tolist() for a, b in pairwise(graph.indptr)]
+
+
+def random_blocked(size, palette, share):
+    """Return for each vertex a set that holds about `share` of the colors below `palette`."""
+    chosen = np.random.default_rng(0).random((size, palette)) < share
+    return [set(np.flatnonzero(row).tolist()) for row in chosen]
 
 
 def pack_blocked(blocked_sets, words):
