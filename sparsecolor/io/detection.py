@@ -1,0 +1,90 @@
+"""The format of a file, from its name and its content. Nothing here needs Spark."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from collections.abc import Sequence
+
+from sparsecolor.errors import OptionError
+from sparsecolor.io.text.lines import BadLine
+
+FORMATS = ("edgelist", "csv", "tsv", "dimacs", "metis", "mtx", "jsonl", "parquet", "orc", "table")
+
+_ALIASES = {
+    **dict.fromkeys(("snap", "konect", "text", "txt"), "edgelist"),
+    **dict.fromkeys(("col", "clq"), "dimacs"),
+    **dict.fromkeys(("matrixmarket", "mm"), "mtx"),
+    **dict.fromkeys(("json", "jsonlines", "ndjson"), "jsonl"),
+    "graph": "metis",
+    "pq": "parquet",
+}
+
+
+def named_format(name: str) -> str:
+    """The one of `FORMATS` that a user means by `name`."""
+    simple = re.sub("[-_ ]", "", name.lower())
+    if simple not in FORMATS and simple not in _ALIASES:
+        raise OptionError(f"Unknown format {name!r}. Choose from {', '.join(FORMATS)}.")
+    return _ALIASES.get(simple, simple)
+
+
+def suffix_format(path: str) -> str | None:
+    suffix = posixpath.splitext(re.sub(r"\.(gz|bz2)$", "", path.lower()))[1][1:]
+    return _ALIASES.get(suffix, suffix if suffix in FORMATS and suffix != "table" else None)
+
+
+def columnar_format(path: str, data: bytes) -> str | None:
+    """Parquet or ORC, for a file that starts with `data`."""
+    # An edge list can start with the gene PAR1 or ORC1, but goes on as text.
+    if re.search(rb"[\x00-\x08\x0e-\x1f]", data[:64]):
+        if data.startswith(b"PAR1"):
+            return "parquet"
+        if data.startswith(b"ORC"):
+            return "orc"
+    by_name = suffix_format(path)
+    return by_name if by_name in ("parquet", "orc") else None
+
+
+def text_format(path: str, lines: Sequence[str], complete: bool) -> str:
+    """The format of a text file. Content that speaks for itself outranks the name.
+
+    `lines` are the file's first lines, or all of them if it is `complete`.
+    """
+    first = next((line.strip() for line in lines if line.strip()), "")
+    if re.match(r"%+\s*matrixmarket", first, re.IGNORECASE):
+        return "mtx"
+    if re.match(r'\{\s*("|$)|\[\s*(\{|\[|$)', first):
+        return "jsonl"
+    if re.match(
+        r"(?i)<(\?xml|!doctype|html|graphml|gexf)|(strict )?(di)?graph\b.*[{\[]$|\*vertices", first
+    ):
+        raise BadLine(
+            "this is markup, not a format that sparsecolor reads. Export an edge list.", first
+        )
+    statement = next((line for line in lines if not re.match(r"\s*([c#%]|$)", line)), "")
+    if re.fullmatch(r"\s*p\s+[a-zA-Z]+\s+[0-9]+\s+[0-9]+\s*", statement):
+        return "dimacs"
+    by_name = suffix_format(path)
+    if by_name in ("dimacs", "metis", "mtx", "jsonl"):
+        return by_name
+    return "metis" if _is_metis(lines, complete) else "edgelist"
+
+
+def _is_metis(lines: Sequence[str], complete: bool) -> bool:
+    """Whether the lines fit a METIS header better than any edge list would by chance."""
+    rows = [line.split() for line in lines if not line.lstrip().startswith("%")]
+    if len(rows) < 3 or not re.fullmatch(
+        r"[0-9]{1,18} [0-9]{1,18}( [01]{1,3}( [0-9]+)?)?", " ".join(rows[0])
+    ):
+        return False
+    header, body = rows[0], rows[1:]
+    vertices, edges = int(header[0]), int(header[1])
+    if any(body[vertices:]) or (complete and len(body) < vertices):
+        return False
+    if not all(cell.isascii() and cell.isdigit() for row in body[:1000] for cell in row):
+        return False
+    if complete and not "".join(header[2:3]).strip("0"):
+        arcs = {(str(vertex), cell) for vertex, row in enumerate(body, 1) for cell in row}
+        return len(arcs) == 2 * edges > 0 and all((v, u) in arcs for u, v in arcs)
+    return len({len(row) for row in body if row}) > 2

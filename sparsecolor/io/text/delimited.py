@@ -1,0 +1,145 @@
+"""Rows of fields: CSV, TSV, and the edge lists of SNAP and KONECT."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparsecolor.io.text.layout import Layout, Plain, Rows, refuse, without
+
+#: The delimiter that stands for any run of spaces and tabs.
+SPACES = " "
+PADDING = " \t\u00a0\ufeff"
+
+_QUOTED = r'"(?:[^"]|"")*"'
+# What Spark's CSV writer produces by default.
+_BACKSLASHED = r'"(?s:[^"\\]|\\.)*"'
+# A comment after a row, or the attributes that NetworkX writes there.
+_TRAILER = r'\s+(#(\s[^"]*)?|\{(\}|[\'"].*\}))\s*$'
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delimited(Layout):
+    """Rows of at most `width` fields, with ids at `positions`.
+
+    Attributes:
+        repeated: A header line that cannot be an edge. Joined files repeat it.
+        hashtags: Whether ids are names, which may start with a comment character.
+        bipartite: Whether the two columns count their vertices separately, as in KONECT.
+    """
+
+    delimiter: str
+    positions: tuple[int, ...]
+    width: int
+    has_header: bool = False
+    repeated: str | None = None
+    hashtags: bool = False
+    bipartite: bool = False
+
+    def parse(self, lines: pa.Array, numbers: pa.Array | None) -> Rows:
+        lines = self._data_lines(lines)
+        fields = split(lines, self.delimiter)
+        cells, starts = fields.flatten(), fields.offsets.to_numpy()
+        owner = pc.list_parent_indices(fields).to_numpy()
+
+        def refuse_cells(bad: np.ndarray, cause: str) -> None:
+            refuse(pa.array(np.bincount(owner[bad], minlength=len(lines)) > 0), lines, cause)
+
+        cells, malformed = unquote(cells)
+        refuse_cells(
+            malformed,
+            "a quote is misplaced or never closed. In a large input, a field cannot span lines.",
+        )
+        needed = max(self.positions) + 1
+        refuse(pa.array(np.diff(starts) < needed), lines, f"expected {needed} fields or more.")
+        beyond = np.arange(len(cells)) - starts[owner] >= self.width
+        refuse_cells(
+            beyond & (pc.binary_length(cells).to_numpy() > 0),
+            f"expected at most {self.width} fields. Put quotes around an id that contains the "
+            "delimiter, or give the right one with --delimiter.",
+        )
+        columns = [cells.take(starts[:-1] + position) for position in self.positions]
+        for column in columns:
+            refuse(pc.equal(column, ""), lines, "an id is empty.")
+        if self.bipartite:
+            columns[1] = pc.binary_join_element_wise("-", columns[1], "")
+        return Rows(columns, lines, escaped=True)
+
+    def plain(self, example: str, id_patterns: Sequence[str]) -> Plain | None:
+        separator = "\t" if self.delimiter == SPACES and "\t" in example else self.delimiter
+        if self.bipartite or separator not in ",;|\t ":
+            return None
+        if separator != " " and example.count(separator) == example.count(f"{separator} "):
+            separator += " "
+        width = example.count(separator) + 1
+        if not max(self.positions) < width <= self.width:
+            return None
+        # Printable ASCII that needs no trimming, unquoting or unescaping, and is no comment.
+        inner = "".join(re.escape(c) for c in map(chr, range(33, 127)) if c not in f'"{separator}')
+        space = "" if self.delimiter == SPACES else " "
+        word = f"(?![#%'{{ ])[{inner}{space}]{{1,1024}}(?<! )"
+        fields = [word] * width
+        for position, pattern in zip(self.positions, id_patterns, strict=True):
+            fields[position] = pattern or word
+        return Plain(re.escape(separator).join(fields), separator, self.positions, width)
+
+    def _data_lines(self, lines: pa.Array) -> pa.Array:
+        lines = without(lines, blank_pattern(self.delimiter))
+        if self.repeated is not None:
+            lines = lines.filter(pc.not_equal(pc.utf8_ltrim(lines, "\ufeff"), self.repeated))
+        is_comment = pc.match_substring_regex(lines, r"^\s*[#%]")
+        if self.hashtags and pc.any(is_comment).as_py():
+            # `#spark,#graphs` has the shape of a row, and dropping it would lose an edge.
+            width = pc.list_value_length(split(lines, self.delimiter))
+            is_row = pc.and_(
+                pc.match_substring_regex(lines, r"^\s*[#%][^\s#%]"), pc.equal(width, self.width)
+            )
+            is_comment = pc.and_not(is_comment, is_row)
+        return lines.filter(pc.invert(is_comment))
+
+
+def blank_pattern(delimiter: str) -> str:
+    """Matches a line that holds nothing but empty fields."""
+    return rf'^(?:[\s\x{{a0}}\x{{feff}}\x{{{ord(delimiter):x}}}]|"")*$'
+
+
+def split(lines: pa.Array, delimiter: str) -> pa.ListArray:
+    """The fields of each line, with their padding and quotes still on."""
+    if delimiter == SPACES:
+        if pc.any(pc.match_substring_regex(lines, "[#{]")).as_py():
+            lines = pc.replace_substring_regex(lines, _TRAILER, "")
+        lines = pc.utf8_trim(lines, PADDING)
+    if not pc.any(pc.match_substring(lines, '"')).as_py():
+        if delimiter == SPACES:
+            return pc.ascii_split_whitespace(lines)
+        return pc.split_pattern(lines, delimiter)
+
+    # Each delimiter outside quotes becomes a NUL, which text cannot contain.
+    mark = r" \t" if delimiter == SPACES else rf"\x{{{ord(delimiter):x}}}"
+    pad, run = ("", "+") if delimiter == SPACES else (" *", "")
+    field = f"({pad}(?:{_QUOTED}|{_BACKSLASHED}){pad}|[^{mark}]*)[{mark}]{run}"
+    closed = pc.binary_join_element_wise(lines, "", delimiter)
+    marked = pc.replace_substring_regex(closed, field, "\\1\0")
+    return pc.split_pattern(pc.utf8_slice_codeunits(marked, 0, -1), "\0")
+
+
+def unquote(cells: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """Cells without their padding and quotes, and a mask of those whose quotes are malformed."""
+    cells = pc.utf8_trim(cells, PADDING)
+    opened = pc.starts_with(cells, '"')
+    if not pc.any(opened).as_py():
+        return cells, np.zeros(len(cells), bool)
+    inner = pc.utf8_slice_codeunits(cells, 1, -1)
+    doubled = pc.match_substring_regex(cells, f"^{_QUOTED}$")
+    cells = pc.if_else(doubled, pc.replace_substring(inner, '""', '"'), cells)
+    malformed = pc.and_not(opened, doubled)
+    if pc.any(malformed).as_py():
+        backslashed = pc.and_(malformed, pc.match_substring_regex(cells, f"^{_BACKSLASHED}$"))
+        cells = pc.if_else(backslashed, pc.replace_substring_regex(inner, r"\\(.)", r"\1"), cells)
+        malformed = pc.and_not(malformed, backslashed)
+    return cells, malformed.to_numpy(zero_copy_only=False)

@@ -1,0 +1,228 @@
+"""Text that is too large for the driver, parsed where Spark reads it.
+
+One job checks every line and tallies the ids, so that errors surface at once and the ids' type is
+known. The DataFrame that follows reads the text again. Both stay in the JVM if every row is plain,
+and otherwise run the driver's parser on Arrow batches.
+"""
+
+from __future__ import annotations
+
+import pickle
+import posixpath
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column, DataFrame, SparkSession, Window
+from pyspark.sql import functions as F
+
+from sparsecolor.errors import InputError
+from sparsecolor.io.text.ids import INTEGER, Census, Kind, convert
+from sparsecolor.io.text.layout import Layout, Plain, Rows
+from sparsecolor.io.text.lines import BadLine, decode, is_wide, split_lines
+from sparsecolor.io.text.numbered import Metis
+from sparsecolor.io.text.source import Source, Tally
+from sparsecolor.rounds.storage import Storage
+
+# Distinct lines that are not plain rows, such as comments, for the driver to look at.
+_MAX_ODD_LINES = 1000
+
+
+@dataclass(frozen=True)
+class _Parser:
+    """What a task needs to turn batches of raw lines into rows."""
+
+    layout: Layout
+    encoding: str
+
+    def rows(self, batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, Rows | BadLine]]:
+        """The rows of each run of lines that come from one file split, keyed by the split."""
+        current, skip = None, 0
+        for batch in batches:
+            splits = batch["split"].to_numpy()
+            starts = np.flatnonzero(np.diff(splits, prepend=~splits[:1]))
+            for start, end in zip(starts, [*starts[1:], len(batch)], strict=False):
+                run = batch.slice(start, end - start)
+                if splits[start] != current:
+                    current = splits[start]
+                    skip = len(self.layout.preamble) if run["opens_file"][0].as_py() else 0
+                numbers = run["number"] if "number" in run.schema.names else None
+                try:
+                    lines = self._decode(run["value"])
+                    yield int(splits[start]), self.layout.read(lines[skip:], numbers)
+                except BadLine as bad:
+                    yield int(splits[start]), bad
+                    return
+                skip = max(0, skip - len(lines))
+
+    def _decode(self, raw: pa.Array) -> pa.Array:
+        line_end = "\n".encode(self.encoding)
+        joined = pc.binary_join(pa.ListArray.from_arrays([0, len(raw)], raw), line_end)
+        return split_lines(decode(joined[0].as_py() + line_end, self.encoding))
+
+    def tally(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        total, fault = Tally(), None
+        for split, rows in self.rows(batches):
+            if isinstance(rows, BadLine):
+                fault = (split, rows)
+            else:
+                total += Tally.of(rows, split)
+        yield pa.RecordBatch.from_pydict({"outcome": [pickle.dumps((total, fault))]})
+
+    def ids(
+        self, batches: Iterable[pa.RecordBatch], kinds: Sequence[Kind]
+    ) -> Iterator[pa.RecordBatch]:
+        for _, rows in self.rows(batches):
+            if isinstance(rows, BadLine):
+                raise rows.within("The input has changed since it was checked")
+            yield convert(rows, kinds)
+
+
+class Scan:
+    """Files of one layout and encoding. `tally` comes first, then `ids`."""
+
+    def __init__(self, spark: SparkSession, storage: Storage, sources: Sequence[Source]) -> None:
+        self._sources = sources
+        self._first = first = sources[0]
+        self._parser = _Parser(first.layout, first.encoding)
+        self._plain: Plain | None = None
+        self._skipped: list[str] = []
+        for source in sources:
+            _check_readable(source)
+        reader = spark.read.options(ignoreCorruptFiles=False, ignoreMissingFiles=False)
+        if is_wide(first.encoding):
+            charset = first.encoding.upper().replace("-LE", "LE").replace("-BE", "BE")
+            reader = reader.options(encoding=charset, lineSep=first.line_end)
+        self._text = reader.text([storage.spark_path(source.path) for source in sources])
+
+    def tally(self) -> Tally:
+        if plain := self._tally_plain():
+            return plain
+        outcomes = self._lines().mapInArrow(self._parser.tally, "outcome binary").collect()
+        total = Tally()
+        for tally, fault in (pickle.loads(row.outcome) for row in outcomes):
+            if fault is not None:
+                raise fault[1].within(self.path_of(fault[0]) or self._first.path)
+            total += tally
+        return total
+
+    def ids(self, kinds: Sequence[Kind]) -> DataFrame:
+        types = {f"c{i}": "long" if k is Kind.INTEGERS else "string" for i, k in enumerate(kinds)}
+        if (plain := self._plain) is None:
+            parser = self._parser
+            schema = ", ".join(f"{name} {kind}" for name, kind in types.items())
+            return self._lines().mapInArrow(lambda batches: parser.ids(batches, kinds), schema)
+        columns = (
+            _field(plain, position).cast(kind).alias(name)
+            for position, (name, kind) in zip(plain.positions, types.items(), strict=True)
+        )
+        rows = (
+            self._text.where(~F.col("value").isin(self._skipped)) if self._skipped else self._text
+        )
+        return rows.select(*columns)
+
+    def path_of(self, place: str | int) -> str | None:
+        """The file that a tally knows by its path or by the key of a split, if it is ours."""
+        if isinstance(place, str):
+            return place
+        found = self._text.where(_split_key() == place).select("_metadata.file_path").first()
+        return None if found is None else unquote(found[0])
+
+    def _tally_plain(self) -> Tally | None:
+        """The tally, if each line is a plain row or holds no row at all."""
+        layout, sample = self._first.layout, self._first.rows()
+        if is_wide(self._first.encoding) or len(sample.lines) == 0:
+            return None
+        # Plain rows are tallied as more of the sample's kind. So that has to be beyond doubt.
+        sampled = Tally.of(sample, self._first.path)
+        has_names = [2 * census.counts["word"] > sampled.rows for census in sampled.columns]
+        plain = layout.plain(sample.lines[0].as_py(), ["" if n else INTEGER for n in has_names])
+        if plain is None or not all(
+            map(re.compile(plain.pattern).fullmatch, sample.lines.to_pylist())
+        ):
+            return None
+
+        line = F.col("value")
+        is_plain = line.rlike(rf"\A{plain.pattern}\z")
+        if lookalikes := [text for text in layout.preamble if re.fullmatch(plain.pattern, text)]:
+            is_plain &= ~line.isin(lookalikes)
+        groups = self._text.groupBy(F.when(~is_plain, line)).count().limit(_MAX_ODD_LINES + 1)
+        odd = Counter({row[0]: row[1] for row in groups.collect()})
+        if len(odd) > _MAX_ODD_LINES:
+            return None
+        rows = odd.pop(None, 0)
+        # Lines that are not UTF-8 do not survive the trip to the driver.
+        if any("\ufffd" in text for text in odd):
+            return None
+        unexplained = odd - Counter(layout.preamble * len(self._sources))
+        try:
+            if len(layout.read(pa.array(list(unexplained), pa.string())).lines):
+                return None
+        except BadLine:
+            return None
+        self._plain, self._skipped = plain, sorted(odd)
+        columns = [
+            replace(census, counts=Counter(word=rows)) if named else Census(Counter(integer=rows))
+            for census, named in zip(sampled.columns, has_names, strict=True)
+        ]
+        return Tally(rows, 0, columns)
+
+    def _lines(self) -> DataFrame:
+        """Undecoded lines, with their file split and whether that is a file's first."""
+        line, start = F.col("value"), F.col("_metadata.file_block_start")
+        columns = [line.cast("binary").alias("value"), _split_key().alias("split")]
+        layout = self._first.layout
+        if not isinstance(layout, Metis):
+            return self._text.select(*columns, (start == 0).alias("opens_file"))
+
+        # A line's number is its vertex. Ids that count up within a split, and the splits' sizes,
+        # give it without a shuffle. Both come from one query, which cuts the file one way.
+        lines = self._text.where(~line.rlike(layout.comment)).select(
+            *columns, start.alias("start"), F.monotonically_increasing_id().alias("serial")
+        )
+        sizes = lines.groupBy("start").agg(
+            F.count("*").alias("size"), F.min("serial").alias("base")
+        )
+        in_order = Window.partitionBy(F.col("start") < 0).orderBy("start")
+        header = sum(not re.match(layout.comment, text) for text in layout.preamble)
+        shift = F.sum("size").over(in_order) - F.col("size") - F.col("base") + (1 - header)
+        numbered = lines.join(F.broadcast(sizes.select("start", shift.alias("shift"))), "start")
+        number = (F.col("serial") + F.col("shift")).alias("number")
+        return numbered.select("value", "split", F.lit(False).alias("opens_file"), number).where(
+            F.col("number") > 0
+        )
+
+
+def _split_key() -> Column:
+    return F.xxhash64("_metadata.file_path", "_metadata.file_block_start")
+
+
+def _field(plain: Plain, position: int) -> Column:
+    text = F.col("value")
+    if position < plain.width - 1:
+        text = F.substring_index(text, plain.separator, position + 1)
+    return F.substring_index(text, plain.separator, -1) if position else text
+
+
+def _check_readable(source: Source) -> None:
+    """Spark goes by a file's name, and would skip it or read its compressed bytes as text."""
+    name = posixpath.basename(source.path)
+    suffix = next((end for end in (".gz", ".bz2") if name.endswith(end)), "")
+    if name.startswith((".", "_")):
+        remedy = "a name that starts with neither '.' nor '_'"
+    elif suffix != source.compression:
+        remedy = (
+            f"a name that ends in {source.compression}"
+            if source.compression
+            else f"a name without {suffix}"
+        )
+    elif isinstance(source.layout, Metis) and is_wide(source.encoding):
+        remedy = "the encoding UTF-8"
+    else:
+        return
+    raise InputError(f"{source.path} is large, and Spark can read it only if it has {remedy}.")

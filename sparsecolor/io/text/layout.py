@@ -1,0 +1,99 @@
+"""What every text format provides, so that one reader serves them all, anywhere it runs."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparsecolor.errors import InputError
+from sparsecolor.io.text.lines import BadLine
+
+MAX_LINE_BYTES = 1 << 20
+MAX_DECLARED_VERTICES = 500_000_000
+
+
+class Rows(NamedTuple):
+    """Columns of ids, as text or as integers, and the line that each row came from."""
+
+    columns: list[pa.Array]
+    lines: pa.Array
+    #: Whether the format protects ids from spreadsheets with an apostrophe.
+    escaped: bool = False
+
+
+class Plain(NamedTuple):
+    """Rows so regular that Spark can cut them up without Python.
+
+    `pattern` matches such a row, and means the same to Java and to Python. Split at
+    `separator`, the row has `width` fields, with ids at `positions`.
+    """
+
+    pattern: str
+    separator: str
+    positions: tuple[int, ...]
+    width: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout(ABC):
+    """How to read one file, as learned from its first lines.
+
+    Attributes:
+        preamble: The lines before the data.
+        vertices: The vertices that the preamble declares.
+        promised: The number of edges or entries that it declares.
+    """
+
+    preamble: tuple[str, ...] = ()
+    vertices: tuple[range, ...] = ()
+    promised: int = 0
+
+    max_line_bytes: ClassVar[int] = MAX_LINE_BYTES
+
+    def read(self, lines: pa.Array, numbers: pa.Array | None = None) -> Rows:
+        """The rows in some consecutive lines of data. Only METIS needs their `numbers`."""
+        too_long = pc.greater(pc.binary_length(lines), self.max_line_bytes)
+        refuse(too_long, lines, f"a line may hold at most {self.max_line_bytes:,} bytes.")
+        return self.parse(lines, numbers)
+
+    @abstractmethod
+    def parse(self, lines: pa.Array, numbers: pa.Array | None) -> Rows:
+        """Skip blank lines and comments, and raise `BadLine` for anything else but a row."""
+
+    def plain(self, example: str, id_patterns: Sequence[str]) -> Plain | None:
+        """The rows that are spaced like `example` and have ids that match `id_patterns`."""
+        return None
+
+    def check_counts(self, path: str, rows: int, loops: int) -> None:
+        """Compare what a whole file held with what it declared."""
+        if rows < self.promised:
+            raise truncated(path, self.promised, rows, "edges")
+
+
+def refuse(bad: pa.Array, lines: pa.Array, cause: str) -> None:
+    """Raise for the first of `lines` that is marked as `bad`."""
+    if pc.any(bad).as_py():
+        raise BadLine(cause, lines[pc.index(bad, True).as_py()].as_py())
+
+
+def without(lines: pa.Array, pattern: str) -> pa.Array:
+    return lines.filter(pc.invert(pc.match_substring_regex(lines, pattern)))
+
+
+def truncated(path: str, promised: int, found: int, things: str) -> InputError:
+    return InputError(
+        f"{path} is truncated: its header declares {promised:,} {things}, but it holds {found:,}. "
+        "Fetch it again or, if it was cut on purpose, correct the header."
+    )
+
+
+def declared_range(count: int, line: str) -> range:
+    """The vertices 1 to `count`, as declared in `line`."""
+    if count > MAX_DECLARED_VERTICES:
+        raise BadLine(f"a file may declare at most {MAX_DECLARED_VERTICES:,} vertices.", line)
+    return range(1, count + 1)

@@ -1,0 +1,255 @@
+"""Results to files, tables and standard output. What was there stays whole until the end."""
+
+from __future__ import annotations
+
+import os
+import posixpath
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from sparsecolor.errors import OptionError, OutputError, SparseColorWarning
+from sparsecolor.io import catalog, files
+from sparsecolor.io.columns import quote
+from sparsecolor.io.detection import suffix_format
+from sparsecolor.io.failures import reported_as
+from sparsecolor.io.handover import to_arrow
+from sparsecolor.io.request import VALUE_COLUMNS
+from sparsecolor.io.text.ids import NEEDS_ESCAPE
+from sparsecolor.io.text.rendering import RENDERED, render, render_batches, render_header
+from sparsecolor.rounds.storage import LocalStorage, Storage, storage_for
+
+OUTPUT_FORMATS = ("parquet", "csv", "table")
+
+#: Up to this many rows are sorted on the driver, which saves Spark's sampling and shuffle.
+DRIVER_ROWS = 500_000
+
+_Path = str | os.PathLike[str]
+_WRITTEN_BY_SPARK = re.compile(
+    r"part-|_SUCCESS|_(committed|started)_|_(common_)?metadata|\..*\.crc$"
+)
+
+
+def check_output(
+    spark: SparkSession,
+    target: _Path | None,
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
+    inputs: Iterable[_Path] = (),
+) -> None:
+    """Raise now if writing to `target` would fail or do harm after the work is done.
+
+    Args:
+        format: One of `OUTPUT_FORMATS`, or "text" for a target of `write_text`.
+        inputs: The paths, globs and `table:` names that the run reads.
+    """
+    path = None if target is None else os.fspath(target)
+    kind = format if format == "text" else _output_format(path, format)
+    if path is None:
+        return
+    sources = [os.fspath(source) for source in inputs]
+    with reported_as(OutputError, f"Cannot write {path}"):
+        if table := catalog.table_name(path, kind):
+            catalog.check_writable(spark, table)
+            exists = spark.catalog.tableExists(table)
+            clashes = [s for s in sources if exists and _reads_table(spark, s, table)]
+        else:
+            storage = storage_for(spark, path)
+            clashes = [s for s in sources if _reads_path(spark, s, storage.canonical(path))]
+            exists = not clashes and _check_path(storage, path)
+    if clashes:
+        raise OutputError(f"Writing {path} would change the input {clashes[0]}. Write elsewhere.")
+    if exists and not overwrite:
+        raise OutputError(f"{path} exists. Pass --overwrite to replace it.")
+
+
+def write_table(
+    frame: DataFrame,
+    target: _Path | None,
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
+    raw_csv: bool = False,
+) -> None:
+    """Write a result as Parquet, CSV or a table, or with no `target` as CSV to standard output.
+
+    Local CSV is one file, sorted by id. Elsewhere it is a folder of parts, each with the header.
+    `raw_csv` leaves ids unescaped even if a spreadsheet would run them as formulas.
+    """
+    spark = frame.sparkSession
+    check_output(spark, target, format=format, overwrite=overwrite)
+    if target is None:
+        with reported_as(OutputError, "Cannot write the result"):
+            _stream_csv(frame, _write_stdout, raw_csv)
+        return
+
+    path = os.fspath(target)
+    kind = _output_format(path, format)
+    with reported_as(OutputError, f"Cannot write {path}"):
+        if table := catalog.table_name(path, kind):
+            catalog.save(frame, table)
+            return
+        storage = storage_for(spark, path)
+        with _staged(storage, path) as scratch:
+            if kind == "parquet":
+                frame.write.parquet(scratch)
+            elif isinstance(storage, LocalStorage):
+                storage.create(scratch, b"")
+                with open(storage.local_path(scratch), "wb") as file:
+                    _stream_csv(frame, file.write, raw_csv)
+                    file.flush()
+                    os.fsync(file.fileno())
+            else:
+                _write_csv_parts(frame, scratch, raw_csv)
+            # Another run may have got there in the meantime.
+            check_output(spark, target, format=format, overwrite=overwrite)
+
+
+def write_text(spark: SparkSession, target: _Path, text: str) -> None:
+    """Create or replace a small UTF-8 file in one step."""
+    path = os.fspath(target)
+    check_output(spark, path, format="text", overwrite=True)
+    with reported_as(OutputError, f"Cannot write {path}"):
+        storage = storage_for(spark, path)
+        with _staged(storage, path) as scratch:
+            storage.create(scratch, text.encode())
+
+
+def _output_format(path: str | None, format: str | None) -> str:
+    if path == "":
+        raise OptionError("The output path is empty.")
+    if format is not None:
+        if format.lower() not in (("csv",) if path is None else OUTPUT_FORMATS):
+            choices = "csv for standard output" if path is None else ", ".join(OUTPUT_FORMATS)
+            raise OptionError(f"Cannot write the format {format!r}. Choose from: {choices}.")
+        return format.lower()
+    if path is None or path.lower().rstrip("/").endswith(".csv"):
+        return "csv"
+    if path.startswith(catalog.PREFIX):
+        return "table"
+    is_foreign = path.lower().endswith((".gz", ".bz2", ".zip", ".xls", ".xlsx"))
+    if is_foreign or suffix_format(path) not in (None, "parquet"):
+        raise OptionError(
+            f"Cannot write the format that the name {path} suggests. End it in .csv or .parquet."
+        )
+    return "parquet"
+
+
+def _check_path(storage: Storage, path: str) -> bool:
+    """Whether there is something at `path` to lose. Raises if it can never be written."""
+    if isinstance(storage, LocalStorage):
+        real = storage.canonical(path)
+        folder = os.path.dirname(real)
+        while not os.path.exists(folder):
+            folder = os.path.dirname(folder)
+        if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+            raise OutputError(f"{path} is a device or a pipe. Omit -o to write to standard output.")
+        if not os.path.isdir(folder) or not os.access(folder, os.W_OK | os.X_OK):
+            raise OutputError(f"Cannot write {path}: {folder} is not a writable folder.")
+    if not storage.is_folder(path):
+        return storage.exists(path)
+    names = storage.list(path)
+    if foreign := [name for name in names if not _WRITTEN_BY_SPARK.match(name)]:
+        raise OutputError(
+            f"{path} exists, and is a folder that holds more than an earlier result, such as "
+            f"{foreign[0]!r}. It is never replaced. Write to a new name inside it, or elsewhere."
+        )
+    return bool(names)
+
+
+def _reads_table(spark: SparkSession, source: str, table: str) -> bool:
+    name = catalog.table_name(source, None)
+    if name is None or not spark.catalog.tableExists(name):
+        return False
+    return catalog.identity(spark, name) == catalog.identity(spark, table)
+
+
+def _reads_path(spark: SparkSession, source: str, target: str) -> bool:
+    """Whether `target` is, contains or lies in something that `source` stands for."""
+    if name := catalog.table_name(source, None):
+        paths = spark.table(name).inputFiles() if spark.catalog.tableExists(name) else []
+        places = [storage_for(spark, p).canonical(posixpath.dirname(p)) for p in paths[:1]]
+    else:
+        storage = storage_for(spark, source)
+        places = [storage.canonical(entry.path) for entry in files.match(storage, source)]
+    return any(f"{a}/".startswith(f"{b}/") for p in places for a, b in ((p, target), (target, p)))
+
+
+@contextmanager
+def _staged(storage: Storage, path: str) -> Iterator[str]:
+    """A scratch path, which takes the place of `path` if the block succeeds."""
+    # Replace what a link points to, and not the link.
+    path = storage.canonical(path)
+    new, old = storage.scratch_beside(path), storage.scratch_beside(path)
+    try:
+        yield new
+        if not storage.exists(path) or not (storage.is_folder(path) or storage.is_folder(new)):
+            storage.rename(new, path)
+            return
+        storage.rename(path, old)
+        try:
+            storage.rename(new, path)
+        except BaseException:
+            storage.rename(old, path)
+            raise
+        storage.delete(old)
+    finally:
+        storage.delete(new)
+
+
+def _stream_csv(frame: DataFrame, write: Callable[[bytes], object], raw: bool) -> None:
+    ids = [name for name in frame.columns if name not in VALUE_COLUMNS]
+    keys = ids + [name for name in frame.columns if name in VALUE_COLUMNS]
+    start = to_arrow(frame.limit(DRIVER_ROWS + 1))
+    chunks: Iterable[tuple[str, int]]
+    if len(start) <= DRIVER_ROWS:
+        ordered = start.sort_by([(name, "ascending") for name in keys])
+        chunks = [render(batch, raw) for batch in ordered.to_batches() if len(batch)]
+    else:
+        rendered = frame.sort(*map(quote, keys)).mapInArrow(
+            partial(render_batches, raw=raw), RENDERED
+        )
+        chunks = ((row.text, row.escaped) for row in rendered.toLocalIterator())
+    write(f"{render_header(frame.columns, raw)}\n".encode())
+    total = 0
+    for text, escaped in chunks:
+        write(f"{text}\n".encode())
+        total += escaped
+    _warn_of_escapes(total)
+
+
+def _write_csv_parts(frame: DataFrame, folder: str, raw: bool) -> None:
+    header = render_header(frame.columns, raw)
+    rendered = frame.mapInArrow(partial(render_batches, raw=raw, header=header), RENDERED)
+    rendered.select("text").write.text(folder)
+    strings = [quote(name) for name, kind in frame.dtypes if kind == "string"]
+    if strings and not raw:
+        counts = frame.select(*(F.count_if(F.col(name).rlike(NEEDS_ESCAPE)) for name in strings))
+        _warn_of_escapes(sum(counts.collect()[0]))
+
+
+def _write_stdout(data: bytes) -> None:
+    """As UTF-8 whatever the locale, where the stream takes bytes. A notebook's does not."""
+    sys.stdout.flush()
+    if hasattr(sys.stdout, "buffer"):
+        sys.stdout.buffer.write(data)
+    else:
+        sys.stdout.write(data.decode())
+    sys.stdout.flush()
+
+
+def _warn_of_escapes(count: int) -> None:
+    if count:
+        warnings.warn(
+            f"Put an apostrophe before {count:,} of the ids in the CSV, which a spreadsheet would "
+            "run as formulas. sparsecolor removes it on reading. --raw-csv leaves it out.",
+            SparseColorWarning,
+            stacklevel=4,
+        )
