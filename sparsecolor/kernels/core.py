@@ -1,6 +1,7 @@
 """Coloring a graph that fits in one task with few colors, and bounding how few are possible."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ _LONG_CLIQUE = _Budget(500 * _MILLION, 500 * _MILLION)
 _ITERATED_GREEDY = _Budget(15 * _MILLION, 40 * _MILLION)
 _EJECTION = _Budget(70 * _MILLION, 400 * _MILLION)
 _LONG_EJECTION = _Budget(2_000 * _MILLION, 5_000 * _MILLION)
-_TABU = _Budget(7_000 * _MILLION, 7_000 * _MILLION)
+_TABU = _Budget(9_000 * _MILLION, 9_000 * _MILLION)
 # The steps charged for the calls into NumPy around a pass of iterated greedy.
 _PASS_STEPS = 30_000
 
@@ -70,7 +71,8 @@ def solve_core(indptr: Array, neighbors: Array, effort: str, attempt: int = 0) -
     if effort == "high":
         solver.raise_bound(_LONG_CLIQUE)
         solver.descend(_ejection_chains, _LONG_EJECTION)
-        solver.descend(tabu_search, _TABU)
+        # Some graphs reward frequent crossing and others long turns, so the attempts share both.
+        solver.descend(partial(tabu_search, turn=24 if attempt % 2 else 8), _TABU)
     return solver.solution()
 
 

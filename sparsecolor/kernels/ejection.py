@@ -70,7 +70,6 @@ def eject(
     target = max(target, 1)
     # Most chains are short, so every vertex gets a short one before any gets a long one.
     while steps > 0 and len(high := np.flatnonzero(colors >= target)):
-        steps -= graph.size // 8 + _ROUND_STEPS
         top = colors[high].max()
         # Lowering the top color matters most, so half of the steps are kept for moving its
         # vertices to any lower color.
@@ -82,6 +81,7 @@ def eject(
             if colors.max() == top:
                 break
             top = colors.max()
+        steps -= graph.size // 8 + _ROUND_STEPS
         patience = min(4 * patience, steps)
     return colors, steps
 

@@ -12,17 +12,16 @@ from sparsecolor.kernels.prng import Stream, advance
 
 # The two tables have a cell for each vertex and color, and take 128 MB at this size.
 _MOST_CELLS = 2**24
-_MOVES_A_VERTEX = 16
 _GENERATIONS_A_CYCLE = 10
 
 
 def tabu_search(
-    graph: Adjacency, colors: Array, palette: int, steps: int, stream: Stream
+    graph: Adjacency, colors: Array, palette: int, steps: int, stream: Stream, turn: int = 8
 ) -> tuple[Array | None, int]:
     """Look for a proper coloring with colors below `palette`, starting from the (n,) `colors`.
 
-    Returns the coloring and the steps left. The coloring is None if the steps ran out, or if the
-    graph is too large for the search's tables.
+    A turn lasts `turn` moves for each vertex. Returns the coloring and the steps left. The coloring
+    is None if the steps ran out, or if the graph is too large for the search's tables.
     """
     if graph.size * palette > _MOST_CELLS or palette < 2:
         return None, steps
@@ -38,7 +37,7 @@ def tabu_search(
     generation = 0
     while steps > 0:
         for member in pair:
-            conflicts, steps = _improve(graph, member, palette, steps, stream)
+            conflicts, steps = _improve(graph, member, palette, turn * graph.size, steps, stream)
             if conflicts == 0:
                 return member, steps
             if conflicts < elite_conflicts:
@@ -72,9 +71,9 @@ def _cross(first: Array, second: Array, palette: int) -> Array:
 
 
 def _improve(
-    graph: Adjacency, colors: Array, palette: int, steps: int, stream: Stream
+    graph: Adjacency, colors: Array, palette: int, moves: int, steps: int, stream: Stream
 ) -> tuple[int, int]:
-    """Change `colors` to the best that one run meets. Return its conflicts and the steps left."""
+    """Change `colors` to the best that one turn meets. Return its conflicts and the steps left."""
     around = np.zeros((graph.size, palette), np.int32)
     tabu_until = np.zeros((graph.size, palette), np.int32)
     conflicting = np.empty(graph.size, np.int64)
@@ -83,7 +82,7 @@ def _improve(
         *graph,
         colors.copy(),
         colors,
-        _MOVES_A_VERTEX * graph.size,
+        moves,
         steps - graph.pass_steps - around.size,
         stream.state(),
         (around, tabu_until, conflicting, listed),
@@ -137,6 +136,7 @@ def _tabucol(
                     continue
                 if tabu_until[vertex, color] > move and conflicts + change >= fewest:
                     continue
+                # Each of the equally good moves ends up chosen with the same probability.
                 ties = ties + 1 if change == least else 1
                 state = advance(state)
                 if state * ties >> 31 == 0:

@@ -37,7 +37,7 @@ def empty_in_region(graph, colors, region, target, steps):
     small_graphs(),
     strategies.sampled_from([(0, 0, 0), (8, 1, 0.4), (80, 2, 0.95)]),
     strategies.integers(0, 12),
-    strategies.sampled_from([0, 21_000, 30_000, 300_000]),
+    strategies.sampled_from([0, 100, 3_000, 300_000]),
 )
 def test_stays_proper_and_unblocked_wherever_the_steps_end(graph, blocking, drop, steps):
     palette, words, share = blocking
