@@ -6,8 +6,11 @@ import posixpath
 import re
 from collections.abc import Sequence
 
+import pyarrow as pa
+
 from sparsecolor.errors import OptionError
 from sparsecolor.io.text.lines import BadLine
+from sparsecolor.io.text.numbered import Metis
 
 FORMATS = ("edgelist", "csv", "tsv", "dimacs", "metis", "mtx", "jsonl", "parquet", "orc", "table")
 
@@ -73,18 +76,12 @@ def text_format(path: str, lines: Sequence[str], complete: bool) -> str:
 
 def _is_metis(lines: Sequence[str], complete: bool) -> bool:
     """Whether the lines fit a METIS header better than any edge list would by chance."""
-    rows = [line.split() for line in lines if not line.lstrip().startswith("%")]
-    if len(rows) < 3 or not re.fullmatch(
-        r"[0-9]{1,18} [0-9]{1,18}( [01]{1,3}( [0-9]+)?)?", " ".join(rows[0])
-    ):
+    try:
+        layout = Metis.from_sample(lines)
+        rows = layout.read(pa.array(lines[len(layout.preamble) :], pa.string()))
+    except BadLine:
         return False
-    header, body = rows[0], rows[1:]
-    vertices, edges = int(header[0]), int(header[1])
-    if any(body[vertices:]) or (complete and len(body) < vertices):
-        return False
-    if not all(cell.isascii() and cell.isdigit() for row in body[:1000] for cell in row):
-        return False
-    if complete and not "".join(header[2:3]).strip("0"):
-        arcs = {(str(vertex), cell) for vertex, row in enumerate(body, 1) for cell in row}
-        return len(arcs) == 2 * edges > 0 and all((v, u) in arcs for u, v in arcs)
-    return len({len(row) for row in body if row}) > 2
+    if not complete:
+        return len({len(line.split()) for line in rows.lines.dictionary.to_pylist()}) > 3
+    arcs = set(zip(*(column.to_pylist() for column in rows.columns), strict=True))
+    return len(arcs) == layout.promised > 0 and all((v, u) in arcs for u, v in arcs)

@@ -16,8 +16,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sparsecolor.errors import OptionError
-
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
@@ -298,9 +296,10 @@ class ArrowStorage(Storage):
         try:
             self._system, base = fs.FileSystem.from_uri(re.sub("^s3[an]:", "s3:", self._root) + "/")
         except (ArrowException, OSError) as error:
-            raise OptionError(
+            raise OSError(
+                errno.EIO,
                 f"{uri} cannot be reached from this Spark Connect client ({reason(error)}). "
-                "Use a table, or a path that both the client and the cluster can open."
+                "Use a table, or a path that both the client and the cluster can open.",
             ) from None
         # The bucket of an object store, or nothing.
         self._base = base.rstrip("/")

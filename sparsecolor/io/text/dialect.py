@@ -23,10 +23,15 @@ from sparsecolor.io.text.lines import BadLine
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_ROWS = 300
 _TITLE_ROWS = 20
+_COUNT = re.compile("[0-9]{1,18}")
 _NUMBER = re.compile(r" *[+-]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)? *")
 _COMMENT = re.compile(r"\s*[#%]")
 _HASHTAG = re.compile(r"\s*[#%][^\s#%]")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
+
+
+#: A line and its index in the file.
+_Line = tuple[int, str]
 
 
 class AmbiguousHeaderError(InputError):
@@ -49,6 +54,12 @@ class _Row(NamedTuple):
     line: str
     #: Without the empty cells at the end.
     cells: list[str]
+    #: With them.
+    width: int
+
+    def numbers(self, count: int) -> list[bool]:
+        """Which of the first `count` cells are numbers."""
+        return [_NUMBER.fullmatch(cell) is not None for cell in self.cells[:count]]
 
     @property
     def filled(self) -> int:
@@ -58,53 +69,26 @@ class _Row(NamedTuple):
 def find_dialect(lines: Sequence[str], request: Request, path: str) -> Delimited:
     """The layout of a delimited file that starts with `lines`."""
     stated = _SEPARATOR_LINE.fullmatch(lines[0]) if lines else None
-    numbered = [
-        (i, line) for i, line in enumerate(lines) if line.strip() and not (stated and i == 0)
-    ]
-    uncommented = [item for item in numbered if not _COMMENT.match(item[1])]
-    sample = uncommented[:_SAMPLE_ROWS]
-    tagged = list(islice((item for item in numbered if _HASHTAG.match(item[1])), _SAMPLE_ROWS))
-    delimiter = request.delimiter or (stated and stated[1]) or _vote(sample or tagged, request)
+    numbered = [item for item in enumerate(lines) if item[1].strip()][bool(stated) :]
+    untagged = [item for item in numbered if not _COMMENT.match(item[1])]
+    tagged = [item for item in numbered if _HASHTAG.match(item[1])]
+    delimiter = request.delimiter or (stated[1] if stated else _vote(untagged or tagged, request))
 
-    rows = _split(sample, delimiter)
     count = len(request.columns)
+    rows = _split(untagged[:_SAMPLE_ROWS], delimiter)
     if not _are_numeric(rows[1:] or rows, range(count)):
+        # Among names, a line that starts with `#spark` may be a row.
         width = _usual_width(rows) or count
-        rows = sorted(rows + [row for row in _split(tagged, delimiter) if len(row.cells) == width])
-    positions = tuple(
-        int(name) - 1 if names.is_position(name) else i for i, name in enumerate(request.columns)
-    )
-    if not rows:
-        layout = Delimited(
-            preamble=tuple(lines), delimiter=delimiter, positions=positions, width=count
-        )
-        return _with_counts(layout)
+        hashtags = [row for row in _split(tagged, delimiter) if len(row.cells) == width]
+        rows = sorted(rows + hashtags)[:_SAMPLE_ROWS]
+        untagged = sorted(untagged + [(row.number, row.line) for row in hashtags])
 
-    header, body = _find_header(rows, request, [line for _, line in uncommented], delimiter)
-    start = body[0].number if body else len(lines)
-    if header is not None:
-        start = header.number + 1
-    elif request.header is None:
+    header, body = _find_header(rows, untagged, delimiter, request)
+    start = header.number + 1 if header else body[0].number if body else len(lines)
+    if header is None and request.header is None:
         header = _commented_header(lines[:start], body, delimiter, request)
-
-    width = _usual_width(body)
-    is_known = header is not None and names.recognize(header.cells, request.columns) is not None
-    if header is None:
-        _refuse_other_formats(body, delimiter)
-        if _are_numeric(body, positions) and (delimiter == SPACES or width > count):
-            # Weights may be optional, and nothing can have spilled over from an id.
-            width = max(len(row.cells) for row in body)
-        elif delimiter != SPACES and body:
-            width = max(
-                width,
-                Counter(
-                    map(len, split(pa.array([row.line for row in body]), delimiter))
-                ).most_common(1)[0][0],
-            )
-    elif is_known or width != count or not set(request.columns) <= set(names.SPELLINGS):
-        positions, width = names.choose(header.cells, request.columns, path), len(header.cells)
-    else:
-        positions = names.choose(header.cells[:count], request.columns, path)
+    positions, width = _find_columns(header, body, delimiter, request, path)
+    is_known = header is not None and names.recognize(header.cells, request.columns)
     layout = Delimited(
         preamble=tuple(lines[:start]),
         delimiter=delimiter,
@@ -117,23 +101,24 @@ def find_dialect(lines: Sequence[str], request: Request, path: str) -> Delimited
     return _with_counts(layout) if request.is_graph else layout
 
 
-def _split(numbered: Sequence[tuple[int, str]], delimiter: str) -> list[_Row]:
+def _split(numbered: Sequence[_Line], delimiter: str) -> list[_Row]:
     fields = split(pa.array([line for _, line in numbered], pa.string()), delimiter)
     cells = pa.ListArray.from_arrays(fields.offsets, unquote(fields.flatten())[0]).to_pylist()
-    for row in cells:
-        while row and not row[-1]:
-            row.pop()
-    return [_Row(*item, row) for item, row in zip(numbered, cells, strict=True) if row]
+    rows = [_Row(*item, row, len(row)) for item, row in zip(numbered, cells, strict=True)]
+    for row in rows:
+        while row.cells and not row.cells[-1]:
+            row.cells.pop()
+    return [row for row in rows if row.cells]
 
 
-def _vote(sample: Sequence[tuple[int, str]], request: Request) -> str:
+def _vote(lines: Sequence[_Line], request: Request) -> str:
     """The delimiter that yields a header, or else numbers, or else any fields."""
-    count = len(request.columns)
+    sample, count = lines[:_SAMPLE_ROWS], len(request.columns)
 
     def score(delimiter: str) -> tuple[bool, ...]:
         rows = _split(sample, delimiter)
         wide = [row for row in rows if len(row.cells) > 1]
-        numeric = sum(all(map(_NUMBER.fullmatch, row.cells[:2])) for row in wide)
+        numeric = sum(all(row.numbers(2)) for row in wide)
         named = any(names.recognize(row.cells, request.columns) for row in wide[:_TITLE_ROWS])
         # A list of names has spaces in it, but no columns.
         splits = 2 * len(wide) >= len(rows) > 0 and (count > 1 or delimiter != SPACES)
@@ -141,75 +126,120 @@ def _vote(sample: Sequence[tuple[int, str]], request: Request) -> str:
 
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)
-    if best == "\t" and scores[SPACES][1]:
-        # Numbers that are lined up with tabs and spaces, rather than a table with empty cells.
-        rows = _split(sample, "\t")
-        is_table = len({row.line.count("\t") for row in rows}) == 1 and scores["\t"][1]
-        if not is_table and len({len(row.cells) for row in _split(sample, SPACES)}) == 1:
+    if best in ("\t", SPACES) and scores[SPACES][1]:
+        # Tabs may line numbers up, but in a table two tabs in a row enclose an empty cell.
+        cells, words = _split(sample, "\t"), _split(sample, SPACES)
+        tabs = {row.line.count("\t") for row in cells}
+        if len(tabs) == 1 and any(row.filled > 1 and all(row.numbers(2)) for row in cells):
+            return "\t"
+        if len({len(row.cells) for row in words}) == 1:
             return SPACES
     return best if any(scores[best]) else ","
 
 
 def _find_header(
-    rows: list[_Row], request: Request, lines: Sequence[str], delimiter: str
+    rows: list[_Row], lines: Sequence[_Line], delimiter: str, request: Request
 ) -> tuple[_Row | None, list[_Row]]:
     """The header, if any, and the rows of data. What comes before them is titles."""
-    count = len(request.columns)
-    if request.header is False:
+    if request.header is False or not rows:
         return None, rows
-
-    def has_number(row: _Row) -> bool:
-        return any(map(_NUMBER.fullmatch, row.cells[:count]))
-
-    def is_all_numbers(row: _Row) -> bool:
-        return all(map(_NUMBER.fullmatch, row.cells[:count]))
-
-    opening = list(takewhile(lambda row: not is_all_numbers(row), rows[:_TITLE_ROWS]))
-    known = [i for i, row in enumerate(opening) if names.recognize(row.cells, request.columns)]
-    wordy = len(list(takewhile(lambda row: not has_number(row), opening)))
-    if known:
-        index = known[0]
-    elif wordy and _are_numeric(rows[wordy:], range(count)):
-        index = wordy - 1
-        if rows[index].filled < count and not any(map(_is_missing, rows[index].cells)):
-            return None, rows[wordy:]
-    else:
-        index = next((i for i in range(wordy) if rows[i].filled >= count), 0)
+    count = len(request.columns)
+    index = _skip_titles(rows, request)
     row, body = rows[index], rows[index + 1 :]
-    if request.header:
-        return row, body
-    if row.cells[0] == "" and row.cells[1:] == [str(i) for i in range(len(row.cells) - 1)]:
+    if row.cells == ["", *map(str, range(len(row.cells) - 1))] and len(row.cells) > count:
         # pandas writes this above an index and unnamed columns.
         return row._replace(cells=["", *request.columns, *row.cells[count + 1 :]]), body
+    if request.header:
+        return row, body
 
-    positions = names.recognize(row.cells, request.columns) or range(min(count, len(row.cells)))
+    known = names.recognize(row.cells, request.columns)
+    positions = known or range(min(count, len(row.cells)))
     ids = [row.cells[position] for position in positions]
-    later = [line for line in lines[index + 1 :] if line.lstrip("\ufeff") != row.line]
+    repeated = row.line if known else None
+    later = [(i, line) for i, line in lines if i > row.number and line.lstrip("\ufeff") != repeated]
     recurs = _recurs(ids, later, positions, delimiter)
-    above_numbers = not any(_NUMBER.fullmatch(cell) for cell in ids) and any(
-        cell and not _is_missing(cell) and not _NUMBER.fullmatch(cell) and _are_numeric(body, [i])
-        for i, cell in enumerate(row.cells)
+    above_numbers = not any(map(_NUMBER.fullmatch, ids)) and any(
+        _is_word(cell) and _are_numeric(body, [i]) for i, cell in enumerate(row.cells)
     )
-    numeric = _are_numeric(body, positions)
     # A title is narrower than the table or set off from it. Anything else may be an edge.
-    hides_rows = (
-        index > 0
-        and rows[index - 1].filled == row.filled
-        and rows[index - 1].number + 1 == row.number
-    )
+    above = rows[max(index - 1, 0)]
+    hides_rows = above.filled == row.filled and above.number + 1 == row.number
 
     if known:
-        if (hides_rows and not numeric) or (not above_numbers and (recurs or _is_like(ids, body))):
-            raise _AmbiguousHeader(row.line)
-        return row, body
-    if above_numbers and not any(map(_is_missing, ids)):
-        if recurs or hides_rows:
-            raise _AmbiguousHeader(row.line)
-        return row, body
-    is_data = any(_NUMBER.fullmatch(cell) or _is_missing(cell) for cell in row.cells if cell)
-    if is_data or recurs or row.filled < count or _is_like(ids, body):
+        looks_like_data = not above_numbers and (recurs or _is_like(ids, body))
+        doubtful = looks_like_data or (hides_rows and not _are_numeric(body, positions))
+    elif above_numbers and not any(map(_is_missing, ids)):
+        if row.filled < count:
+            return None, body
+        doubtful = recurs or hides_rows
+    elif not all(map(_is_word, filter(None, row.cells))):
+        if not _is_size_line(row, body, len(later)):
+            return None, rows
+        doubtful = True
+    elif recurs or row.filled < count or _is_like(ids, body):
         return None, rows
-    raise _AmbiguousHeader(row.line)
+    else:
+        doubtful = True
+    if doubtful:
+        raise _AmbiguousHeader(row.line)
+    return row, body
+
+
+def _skip_titles(rows: Sequence[_Row], request: Request) -> int:
+    """The index of the one row that may be the header."""
+    count = len(request.columns)
+    opening = list(takewhile(lambda row: not all(row.numbers(count)), rows[:_TITLE_ROWS]))
+    wordy = len(list(takewhile(lambda row: not any(row.numbers(count)), opening)))
+    first_wide = next((i for i, row in enumerate(opening) if row.filled >= count), 0)
+    numbers_follow = _are_numeric(rows[len(opening) :], range(count))
+    for index, row in enumerate(opening):
+        positions = names.recognize(row.cells, request.columns)
+        # Further down a list of names, `u,v` or `node1,node2` is just another edge.
+        if positions and (
+            index == first_wide
+            or numbers_follow
+            or all(re.fullmatch(r"\D{2,}", row.cells[i]) for i in positions)
+        ):
+            return index
+    if wordy and _are_numeric(rows[wordy:], range(count)):
+        return wordy - 1
+    return first_wide if first_wide < wordy else 0
+
+
+def _find_columns(
+    header: _Row | None, body: Sequence[_Row], delimiter: str, request: Request, path: str
+) -> tuple[tuple[int, ...], int]:
+    """The positions of the ids, and the most fields that a row may have."""
+    wanted, width = request.columns, _usual_width(body)
+    if header is not None:
+        is_sentence = delimiter == SPACES and len(header.cells) > width == len(wanted)
+        if is_sentence and set(wanted) <= set(names.SPELLINGS):
+            return tuple(range(width)), width
+        return names.choose(header.cells, wanted, path), len(header.cells)
+
+    positions = tuple(
+        int(name) - 1 if names.is_position(name) else i for i, name in enumerate(wanted)
+    )
+    _refuse_adjacency_lists(body)
+    if _are_numeric(body, positions) and (delimiter == SPACES or width > len(wanted)):
+        # Weights may be optional, and nothing can have spilled over from an id.
+        return positions, max(len(row.cells) for row in body)
+    widths = Counter(row.width for row in body)
+    return positions, max(widths, key=widths.__getitem__, default=0)
+
+
+def _is_word(cell: str) -> bool:
+    return bool(cell) and not _NUMBER.fullmatch(cell) and not _is_missing(cell)
+
+
+def _is_size_line(row: _Row, body: Sequence[_Row], lines_below: int) -> bool:
+    """Whether `row` could say how many vertices and edges follow."""
+    cells = [cell for other in (row, *body) for cell in other.cells[:2]]
+    if len(row.cells) != 2 or len(body) < 10 or not all(map(_COUNT.fullmatch, cells)):
+        return False
+    vertices, edges, *ids = map(int, cells)
+    is_long = edges > max(vertices, lines_below) and lines_below > 10 * _SAMPLE_ROWS
+    return vertices >= max(ids) and (edges == lines_below or is_long)
 
 
 def _is_missing(cell: str) -> bool:
@@ -220,7 +250,7 @@ def _are_numeric(rows: Sequence[_Row], positions: Sequence[int]) -> bool:
     """Whether these columns hold numbers, but for gaps and a few strays that are reported later."""
     cells = [row.cells[i] for row in rows for i in positions if i < len(row.cells)]
     numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
-    words = sum(not (cell == "" or _NUMBER.fullmatch(cell) or _is_missing(cell)) for cell in cells)
+    words = sum(map(_is_word, cells))
     return numbers > 0 and numbers >= (3 if words == 1 else 20 * words)
 
 
@@ -228,10 +258,10 @@ def _usual_width(rows: Sequence[_Row]) -> int:
     return Counter(len(row.cells) for row in rows).most_common(1)[0][0] if rows else 0
 
 
-def _recurs(ids: list[str], lines: list[str], positions: Sequence[int], delimiter: str) -> bool:
+def _recurs(ids: list[str], lines: list[_Line], positions: Sequence[int], delimiter: str) -> bool:
     """Whether one of `ids` is also an id in a later row, as a column's name would not be."""
-    mentions = (line for line in lines if any(name in line for name in ids))
-    rows = _split(list(enumerate(islice(mentions, 10 * _SAMPLE_ROWS))), delimiter)
+    mentions = (item for item in lines if any(name in item[1] for name in ids))
+    rows = _split(list(islice(mentions, 10 * _SAMPLE_ROWS)), delimiter)
     return any(row.cells[i] in ids for row in rows for i in positions if i < len(row.cells))
 
 
@@ -257,12 +287,12 @@ def _commented_header(
     return None
 
 
-def _refuse_other_formats(body: Sequence[_Row], delimiter: str) -> None:
+def _refuse_adjacency_lists(body: Sequence[_Row]) -> None:
     """Lists of integers whose first two columns would pass for edges."""
-    if not body or not all(re.fullmatch("[0-9]{1,18}", cell) for row in body for cell in row.cells):
+    if not all(_COUNT.fullmatch(cell) for row in body for cell in row.cells):
         return
     widths = {len(row.cells) for row in body}
-    if len(widths) > 2 or (len(widths) == 2 and max(widths) > 3 and min(widths) < 3):
+    if widths and max(widths) > 3 and min(widths) < 3:
         raise BadLine(
             "the rows differ in length, like an adjacency list's. Write one edge on each line, or "
             "pass --format metis for a METIS file.",

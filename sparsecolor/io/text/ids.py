@@ -76,6 +76,8 @@ def take_census(rows: Rows, place: str | int) -> list[Census]:
                 first = int(members.argmax())
                 census.counts[sort] += int(members.sum())
                 census.examples[sort] = (place, cells[first].as_py(), lines[first].as_py())
+        if rows.escaped and (first := pc.index(_matches(lines, "[#%].*"), True).as_py()) >= 0:
+            census.examples["hashtag"] = (place, cells[first].as_py(), lines[first].as_py())
     return censuses
 
 

@@ -38,9 +38,9 @@ _RECORD = re.compile(
 class BadLine(Exception):
     """A line that cannot be read. Whoever catches this knows the file, and adds it."""
 
-    def __init__(self, cause: str, line: str) -> None:
+    def __init__(self, cause: str, line: str, number: int | None = None) -> None:
         super().__init__(cause, line)
-        self.cause, self.line = cause, line
+        self.cause, self.line, self.number = cause, line, number
 
     def within(self, path: str, number: int | None = None) -> InputError:
         place = path if number is None else f"{path}, line {number}"
@@ -92,11 +92,11 @@ def decode(data: bytes, encoding: str, complete: bool = True) -> str:
         raise BadLine(
             f"byte 0x{data[error.start]:02x} is not valid {encoding}. Give the file's encoding "
             "with --encoding, for example cp1252.",
-            _line_around(before, after),
+            *_line_around(before, after),
         ) from None
     if (position := text.find("\0")) >= 0:
         line = _line_around(text[:position], text[position : position + 200])
-        raise BadLine("found a NUL character, so the file is binary or damaged.", line)
+        raise BadLine("found a NUL character, so the file is binary or damaged.", *line)
     # DOS tools end a file with Ctrl-Z.
     return text.removeprefix("\ufeff").removesuffix("\x1a")
 
@@ -114,5 +114,7 @@ def split_lines(text: str, quotes: bool = False) -> pa.Array:
     return lines
 
 
-def _line_around(before: str, after: str) -> str:
-    return re.split("[\r\n]", before[-100:])[-1] + re.split("[\r\n]", after)[0]
+def _line_around(before: str, after: str) -> tuple[str, int]:
+    """The line in which `before` ends and `after` starts, and its number."""
+    line = re.split("[\r\n]", before[-100:])[-1] + re.split("[\r\n]", after)[0]
+    return line, 1 + before.count("\n") + before.count("\r") - before.count("\r\n")

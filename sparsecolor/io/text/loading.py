@@ -46,9 +46,8 @@ def read_text(
     request: Request,
 ) -> tuple[DataFrame, DataFrame | None]:
     """The requested columns in order, and the vertices that the files declare."""
-    heads = _whole_files(storage, files)
-    sources = _examine_all(storage, files, heads, format, request)
-    if heads is not None:
+    sources, are_whole = examine_files(storage, files, format, request)
+    if are_whole:
         table = parse_whole(sources, request)
         frame, is_text = to_spark(spark, table), pa.types.is_string(table.schema.types[0])
     else:
@@ -114,14 +113,14 @@ def _whole_files(storage: Storage, files: Sequence[Entry]) -> dict[Entry, Head] 
     return heads
 
 
-def _examine_all(
-    storage: Storage,
-    files: Sequence[Entry],
-    heads: dict[Entry, Head] | None,
-    format: str | None,
-    request: Request,
-) -> list[Source]:
-    """Each file has its own layout. One whose header is in doubt follows the others."""
+def examine_files(
+    storage: Storage, files: Sequence[Entry], format: str | None, request: Request
+) -> tuple[list[Source], bool]:
+    """The files with their layouts, and whether they were small enough to be read whole.
+
+    A file whose header is in doubt follows the others.
+    """
+    heads = _whole_files(storage, files)
 
     def look(file: Entry, request: Request) -> Source:
         if heads is not None:
@@ -152,7 +151,7 @@ def _examine_all(
                 raise doubt
             sources.append(look(file, replace(request, header=is_header)))
     _check_alike(sources)
-    return sources
+    return sources, heads is not None
 
 
 def _filled(sources: Sequence[Source]) -> Iterator[Layout]:
@@ -178,6 +177,13 @@ def _check_alike(sources: Sequence[Source]) -> None:
 
 
 def _decide_kinds(tally: Tally, sources: Sequence[Source], request: Request) -> list[Kind]:
+    if hashtag := tally.columns[0].examples.get("hashtag"):
+        warnings.warn(
+            f"Lines such as {hashtag[2][:120]!r} have the shape of a row, and were read as rows. "
+            "To make one a comment, put a space after its first character.",
+            SparseColorWarning,
+            stacklevel=2,
+        )
     strings = request.strings
     if isinstance(layout := next(_filled(sources), None), JsonLines):
         strings = [asked or quoted for asked, quoted in zip(strings, layout.quoted, strict=True)]

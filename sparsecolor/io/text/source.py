@@ -71,8 +71,10 @@ class Source:
 def examine(path: str, head: Head, request: Request, format: str | None = None) -> Source:
     """Work out how to read the text file that starts with `head`."""
     encoding = find_encoding(head.data, request.encoding, path)
-    with located(path):
+    try:
         text = decode(head.data, encoding, head.complete)
+    except BadLine as bad:
+        raise bad.within(path, bad.number) from None
     lines = split_lines(text)
     with located(path, lines):
         complete = head.complete and len(lines) <= _SAMPLE_LINES

@@ -1,0 +1,146 @@
+import bz2
+import gzip
+import random
+
+import pytest
+
+from sparsecolor.errors import InputError
+from sparsecolor.io import files, read_columns, read_graph
+from sparsecolor.io.text import loading
+from sparsecolor.rounds.storage import LocalStorage
+from tests.io.parsing import parse, rows_of
+from tests.io.test_formats import WRITERS, metis_lines
+
+_random = random.Random(6)
+EDGES = sorted({tuple(sorted(_random.sample(range(1, 300), 2))) for _ in range(400)})
+
+
+def text(suffix, line_end="\n"):
+    return line_end.join(WRITERS[suffix](300, EDGES)) + line_end
+
+
+@pytest.fixture
+def on_executors(spark, monkeypatch):
+    """Treat every file as large, with a short sample and several splits."""
+    monkeypatch.setattr(loading, "DRIVER_BYTES", 0)
+    monkeypatch.setattr(loading, "_SAMPLE_BYTES", 400)
+    spark.conf.set("spark.sql.files.maxPartitionBytes", 2000)
+    yield
+    spark.conf.unset("spark.sql.files.maxPartitionBytes")
+
+
+def test_a_small_file_costs_no_job(spark, save):
+    path = save("p edge 3 1\ne 1 2\n", "g.col")
+    tracker = spark.sparkContext.statusTracker()
+    before = tracker.getJobIdsForGroup()
+    graph = read_graph(spark, path)
+    assert tracker.getJobIdsForGroup() == before
+    assert graph.edges.dtypes == [("src", "bigint"), ("dst", "bigint")]
+    assert (rows_of(graph.edges), rows_of(graph.vertices)) == ([(1, 2)], [(1,), (2,), (3,)])
+
+
+def test_an_empty_graph(spark, save):
+    assert rows_of(read_graph(spark, save("src,dst\n")).edges) == []
+
+
+def test_named_columns(spark, save):
+    path = save("job,x,table\nload,0,7\n")
+    assert rows_of(read_graph(spark, path, src="table", dst="job").edges) == [("7", "load")]
+    assert read_columns(spark, path, ["table", "job"]).dtypes == [
+        ("table", "bigint"),
+        ("job", "string"),
+    ]
+    with pytest.raises(InputError, match=r"no column 'tabel'.*'job', 'x', 'table'"):
+        read_graph(spark, path, src="tabel", dst="job")
+
+
+def test_folders_and_globs(save, tmp_path):
+    for name in ("a[1]/x.csv", "a[1]/_SUCCESS", "a[1]/README.md", "a[1]/b/y.csv", "a1/z.csv"):
+        save("", name)
+
+    def found(pattern):
+        storage = LocalStorage()
+        roots = files.match(storage, f"{tmp_path}/{pattern}")
+        return [file.path[-5] for root in roots for file in files.data_files(storage, root)]
+
+    assert found("a[1]") == ["y", "x"]
+    assert found("a[1]/*.csv") == ["x"]
+    assert found("*/{x,z}.csv") == ["z", "x"]
+    assert found("b*") == []
+
+
+LARGE = {
+    "plain.csv": text("csv") + "\n# the end\n",
+    "plain.col": text("col", "\r\n"),
+    "plain.mtx.gz": gzip.compress(text("mtx").encode()),
+    "plain.txt": "from\tto\n" + "".join(f"u {u}\tu{v}\n" for u, v in EDGES),
+    "late.csv.bz2": bz2.compress(f'{text("csv")}007,"7.0"\n'.encode()),
+    "wide.csv": text("csv", "\r\n").encode("utf-16"),
+    "g.jsonl": text("jsonl"),
+    "g.graph": "% first\n" + "\n% remark\n".join(metis_lines(300, EDGES)) + "\n",
+}
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_executors_read_what_the_driver_reads(spark, save, request, name):
+    path = save(LARGE[name], f"my [new] 100% data/{name}")
+    expected = sorted(parse(path)[0])
+    request.getfixturevalue("on_executors")
+    edges = read_graph(spark, f"file://{path}").edges
+    assert rows_of(edges) == expected
+    plan = edges._jdf.queryExecution().analyzed().toString()
+    assert ("InArrow" not in plan) == name.startswith("plain")
+
+
+@pytest.mark.usefixtures("on_executors")
+def test_executors_skip_the_header_of_each_file_and_no_edge_like_it(spark, save, tmp_path):
+    for name in "ab":
+        save("0,1\n0,1\nZoé,Zoë\n".encode("cp1252"), f"parts/{name}.csv")
+    graph = read_graph(spark, tmp_path / "parts", header=True, encoding="cp1252")
+    assert rows_of(graph.edges) == [("0", "1")] * 2 + [("Zoé", "Zoë")] * 2
+
+
+@pytest.mark.usefixtures("on_executors")
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("g.csv", text("csv") + "4,n/a\n", "not an integer.*'4,n/a'"),
+        ("g.csv", text("csv").encode() + b"4,\xe9\n", "--encoding"),
+        ("g.col", text("col") + "e 1 301\n", "from 1 to 300.*'e 1 301'"),
+        ("g.col", text("col").rpartition("e")[0], "truncated"),
+        ("g.csv.gz", gzip.compress(text("csv").encode())[:-20], "(?i)unexpected end|truncated"),
+        ("g.csv.GZ", gzip.compress(text("csv").encode()), "a name that ends in .gz"),
+    ],
+    ids=lambda value: value if len(value) < 40 else "",
+)
+def test_executors_report_bad_input(spark, save, name, content, cause):
+    with pytest.raises(InputError, match=cause) as error:
+        read_graph(spark, save(content, name))
+    assert name in str(error.value)
+    assert "\n" not in str(error.value)
+
+
+@pytest.mark.parametrize("format", ["parquet", "orc"])
+def test_columnar_files(spark, tmp_path, format):
+    frame = spark.createDataFrame([(0.5, *edge) for edge in EDGES], "w double, From int, To short")
+    frame.write.format(format).partitionBy("w").save(str(tmp_path / "a [1]"))
+    edges = read_graph(spark, tmp_path / "a [1]").edges
+    assert (edges.dtypes, rows_of(edges)) == ([("src", "int"), ("dst", "int")], EDGES)
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"),
+    [
+        ("{}/none.csv", "does not exist"),
+        ("{}/empty", "holds no files"),
+        ("{}/damaged.parquet", "Cannot read.*damaged.parquet"),
+        ("table:no such; table", "no table `no such; table`"),
+        ("nowhere://bucket/g.csv", "Cannot read.*nowhere"),
+    ],
+)
+def test_unreadable_paths_get_one_line(spark, save, tmp_path, path, cause):
+    save("", "empty/_SUCCESS")
+    save(b"PAR1\x15\x00 and no more than that", "damaged.parquet")
+    with pytest.raises(InputError, match=cause) as error:
+        read_graph(spark, path.format(tmp_path))
+    assert "\n" not in str(error.value)
