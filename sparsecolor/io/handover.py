@@ -8,6 +8,8 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 _ROWS_PER_PACK = 1 << 17
+# PySpark takes and returns Arrow tables from version 4.
+_SPEAKS_ARROW = hasattr(DataFrame, "toArrow")
 
 
 def to_spark(spark: SparkSession, table: pa.Table) -> DataFrame:
@@ -16,27 +18,17 @@ def to_spark(spark: SparkSession, table: pa.Table) -> DataFrame:
     Spark walks the rows of a local relation whenever it plans a query on it. So they travel
     packed into a few arrays, which the tasks unpack.
     """
-    packs = [table.slice(start, _ROWS_PER_PACK) for start in range(0, len(table), _ROWS_PER_PACK)]
-    packed = pa.table(
-        {
-            name: pa.ListArray.from_arrays(
-                pa.array([0, *(i * _ROWS_PER_PACK + len(p) for i, p in enumerate(packs))], "int32"),
-                table[name].combine_chunks(),
-            )
-            for name in table.column_names
-        }
-    )
-    if hasattr(DataFrame, "toArrow"):
-        frame = spark.createDataFrame(packed)
-    else:
-        rows = list(zip(*packed.to_pydict().values(), strict=True))
-        frame = spark.createDataFrame(rows, from_arrow_schema(packed.schema))
+    offsets = pa.array([*range(0, len(table), _ROWS_PER_PACK), len(table)], pa.int32())
+    packs = [pa.ListArray.from_arrays(offsets, column.combine_chunks()) for column in table.columns]
+    packed = pa.table(packs, table.column_names)
+    data = packed if _SPEAKS_ARROW else list(zip(*packed.to_pydict().values(), strict=True))
+    frame = spark.createDataFrame(data, from_arrow_schema(packed.schema))
     return frame.select(F.inline(F.arrays_zip(*table.column_names)))
 
 
 def to_arrow(frame: DataFrame) -> pa.Table:
-    """Collect `frame`. PySpark has `toArrow` from version 4."""
-    if hasattr(DataFrame, "toArrow"):
+    """Collect `frame`."""
+    if _SPEAKS_ARROW:
         return frame.toArrow()
     rows = frame.collect()
     columns = {name: [row[i] for row in rows] for i, name in enumerate(frame.columns)}

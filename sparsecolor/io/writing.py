@@ -207,7 +207,8 @@ def _staged(storage: Storage, path: str) -> Iterator[str]:
 def _stream_csv(frame: DataFrame, write: Callable[[bytes], object], raw: bool) -> None:
     ids = [name for name in frame.columns if name not in VALUE_COLUMNS]
     keys = ids + [name for name in frame.columns if name in VALUE_COLUMNS]
-    start = to_arrow(frame.limit(DRIVER_ROWS + 1))
+    # Spark would run a limit over many partitions as a series of jobs.
+    start = to_arrow(frame.coalesce(1).limit(DRIVER_ROWS + 1))
     chunks: Iterable[tuple[str, int]]
     if len(start) <= DRIVER_ROWS:
         ordered = start.sort_by([(name, "ascending") for name in keys])

@@ -82,13 +82,14 @@ LARGE = {
 
 
 @pytest.mark.parametrize("name", LARGE)
-def test_executors_read_what_the_driver_reads(spark, save, request, name):
+def test_executors_read_what_the_driver_reads(spark, save, request, capsys, name):
     path = save(LARGE[name], f"my [new] 100% data/{name}")
     expected = sorted(parse(path)[0])
     request.getfixturevalue("on_executors")
     edges = read_graph(spark, f"file://{path}").edges
     assert rows_of(edges) == expected
-    plan = edges._jdf.queryExecution().analyzed().toString()
+    edges.explain()
+    plan = capsys.readouterr().out
     assert ("InArrow" not in plan) == name.startswith("plain")
 
 

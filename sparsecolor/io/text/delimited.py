@@ -15,6 +15,8 @@ from sparsecolor.io.text.layout import Layout, Plain, Rows, refuse, without
 #: The delimiter that stands for any run of spaces and tabs.
 SPACES = " "
 PADDING = " \t\u00a0\ufeff"
+#: What a failed formula leaves in a cell. At the start of a line it is not a comment.
+FORMULA_ERROR = r"#(?:N/A\b|[A-Z/0]+[!?](?:[\s,;|]|$))"
 
 _QUOTED = r'"(?:[^"]|"")*"'
 # What Spark's CSV writer produces by default.
@@ -64,8 +66,6 @@ class Delimited(Layout):
             "delimiter, or give the right one with --delimiter.",
         )
         columns = [cells.take(starts[:-1] + position) for position in self.positions]
-        for column in columns:
-            refuse(pc.equal(column, ""), lines, "an id is empty.")
         if self.bipartite:
             columns[1] = pc.binary_join_element_wise("-", columns[1], "")
         return Rows(columns, lines, escaped=True)
@@ -93,12 +93,14 @@ class Delimited(Layout):
         if self.repeated is not None:
             lines = lines.filter(pc.not_equal(pc.utf8_ltrim(lines, "\ufeff"), self.repeated))
         is_comment = pc.match_substring_regex(lines, r"^\s*[#%]")
-        if self.hashtags and pc.any(is_comment).as_py():
+        if not pc.any(is_comment).as_py():
+            return lines
+        is_comment = pc.and_not(is_comment, pc.match_substring_regex(lines, f"^{FORMULA_ERROR}"))
+        if self.hashtags:
             # `#spark,#graphs` has the shape of a row, and dropping it would lose an edge.
             width = pc.list_value_length(split(lines, self.delimiter))
-            is_row = pc.and_(
-                pc.match_substring_regex(lines, r"^\s*[#%][^\s#%]"), pc.equal(width, self.width)
-            )
+            fits = pc.and_(pc.greater(width, max(self.positions)), pc.less_equal(width, self.width))
+            is_row = pc.and_(fits, pc.match_substring_regex(lines, r"^\s*[#%][^\s#%]"))
             is_comment = pc.and_not(is_comment, is_row)
         return lines.filter(pc.invert(is_comment))
 

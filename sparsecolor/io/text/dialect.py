@@ -14,7 +14,7 @@ import pyarrow as pa
 from sparsecolor.errors import InputError
 from sparsecolor.io import names
 from sparsecolor.io.request import Request
-from sparsecolor.io.text.delimited import SPACES, Delimited, split, unquote
+from sparsecolor.io.text.delimited import FORMULA_ERROR, SPACES, Delimited, split, unquote
 from sparsecolor.io.text.ids import MISSING
 from sparsecolor.io.text.layout import declared_range
 from sparsecolor.io.text.lines import BadLine
@@ -25,8 +25,8 @@ _SAMPLE_ROWS = 300
 _TITLE_ROWS = 20
 _COUNT = re.compile("[0-9]{1,18}")
 _NUMBER = re.compile(r" *[+-]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)? *")
-_COMMENT = re.compile(r"\s*[#%]")
-_HASHTAG = re.compile(r"\s*[#%][^\s#%]")
+_COMMENT = re.compile(rf"(?!{FORMULA_ERROR})\s*[#%]")
+_HASHTAG = re.compile(rf"(?!{FORMULA_ERROR})\s*[#%][^\s#%]")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 
 
@@ -56,6 +56,11 @@ class _Row(NamedTuple):
     cells: list[str]
     #: With them.
     width: int
+
+    @property
+    def may_be_heading(self) -> bool:
+        """`1;2` among rows with commas is a damaged edge, and no title."""
+        return re.search(r"[^\W\d]", self.line) is not None or not re.search(r"\d", self.line)
 
     def numbers(self, count: int) -> list[bool]:
         """Which of the first `count` cells are numbers."""
@@ -168,7 +173,7 @@ def _find_header(
     if known:
         looks_like_data = not above_numbers and (recurs or _is_like(ids, body))
         doubtful = looks_like_data or (hides_rows and not _are_numeric(body, positions))
-    elif above_numbers and not any(map(_is_missing, ids)):
+    elif above_numbers and row.may_be_heading and not any(map(_is_missing, ids)):
         if row.filled < count:
             return None, body
         doubtful = recurs or hides_rows
@@ -189,7 +194,9 @@ def _skip_titles(rows: Sequence[_Row], request: Request) -> int:
     """The index of the one row that may be the header."""
     count = len(request.columns)
     opening = list(takewhile(lambda row: not all(row.numbers(count)), rows[:_TITLE_ROWS]))
-    wordy = len(list(takewhile(lambda row: not any(row.numbers(count)), opening)))
+    wordy = len(
+        list(takewhile(lambda row: row.may_be_heading and not any(row.numbers(count)), opening))
+    )
     first_wide = next((i for i, row in enumerate(opening) if row.filled >= count), 0)
     numbers_follow = _are_numeric(rows[len(opening) :], range(count))
     for index, row in enumerate(opening):
@@ -221,6 +228,8 @@ def _find_columns(
         int(name) - 1 if names.is_position(name) else i for i, name in enumerate(wanted)
     )
     _refuse_adjacency_lists(body)
+    if wanted == ("src", "dst"):
+        _refuse_triples(body)
     if _are_numeric(body, positions) and (delimiter == SPACES or width > len(wanted)):
         # Weights may be optional, and nothing can have spilled over from an id.
         return positions, max(len(row.cells) for row in body)
@@ -298,6 +307,20 @@ def _refuse_adjacency_lists(body: Sequence[_Row]) -> None:
             "pass --format metis for a METIS file.",
             max(body, key=lambda row: len(row.cells)).line,
         )
+
+
+def _refuse_triples(body: Sequence[_Row]) -> None:
+    """Rows like `ann knows bob` or `e 1 2`, whose third column has ids."""
+    if len(body) < 2 or any(len(row.cells) < 3 for row in body):
+        return
+    first, second, third = ({row.cells[i] for row in body} for i in range(3))
+    for label, ids in ((first, second), (second, first)):
+        is_label = all(map(_is_word, label)) and label.isdisjoint(ids)
+        if is_label and any(len(label) == 1 or _is_word(cell) for cell in ids & third):
+            raise BadLine(
+                "cannot tell which columns hold the ids. Number them with --src and --dst.",
+                body[0].line,
+            )
 
 
 def _with_counts(layout: Delimited) -> Delimited:

@@ -151,19 +151,17 @@ class Scan:
         is_plain = line.rlike(rf"\A{plain.pattern}\z")
         if lookalikes := [text for text in layout.preamble if re.fullmatch(plain.pattern, text)]:
             is_plain &= ~line.isin(lookalikes)
-        groups = self._text.groupBy(F.when(~is_plain, line)).count().limit(_MAX_ODD_LINES + 1)
-        odd = Counter({row[0]: row[1] for row in groups.collect()})
-        if len(odd) > _MAX_ODD_LINES:
-            return None
-        rows = odd.pop(None, 0)
-        # Lines that are not UTF-8 do not survive the trip to the driver.
-        if any("\ufffd" in text for text in odd):
-            return None
-        unexplained = odd - Counter(layout.preamble * len(self._sources))
+        # As bytes, which may not be UTF-8, and no more of them than it takes to be too long.
+        key = F.when(~is_plain, F.substring(line.cast("binary"), 1, layout.max_line_bytes + 1))
+        groups = self._text.groupBy(key).count().limit(_MAX_ODD_LINES + 1).collect()
+        rows = sum(count for text, count in groups if text is None)
         try:
-            if len(layout.read(pa.array(list(unexplained), pa.string())).lines):
-                return None
-        except BadLine:
+            odd = Counter({text.decode(): count for text, count in groups if text is not None})
+            unexplained = odd - Counter(layout.preamble * len(self._sources))
+            holds_rows = len(layout.read(pa.array(list(unexplained), pa.string())).lines) > 0
+        except (BadLine, UnicodeDecodeError):
+            return None
+        if holds_rows or len(groups) > _MAX_ODD_LINES:
             return None
         self._plain, self._skipped = plain, sorted(odd)
         columns = [

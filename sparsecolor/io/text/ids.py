@@ -57,7 +57,8 @@ class Census:
     def error(self, sort: str, cause: str) -> StrayId:
         place, cell, line = self.examples[sort]
         advice = "Correct it, or pass --string-ids to take every id as written."
-        return StrayId(f"{cell[:60]!r} {cause}. {advice}", line, place)
+        others = f" ({self.counts[sort]:,} such ids in all)" if self.counts[sort] > 1 else ""
+        return StrayId(f"{cell[:60]!r} {cause}{others}. {advice}", line, place)
 
 
 def take_census(rows: Rows, place: str | int) -> list[Census]:
@@ -81,9 +82,14 @@ def take_census(rows: Rows, place: str | int) -> list[Census]:
     return censuses
 
 
-def decide(columns: Sequence[Census]) -> Kind:
+def decide(columns: Sequence[Census], as_written: bool) -> Kind:
     """The kind of ids in columns that share one type. A stray among integers is an error."""
     total = sum(columns, Census())
+    if count := total.counts["empty"]:
+        place, _, line = total.examples["empty"]
+        raise StrayId(f"an id is empty. Null ids in all: {count:,}.", line, place)
+    if as_written:
+        return Kind.NAMES
     for census in (*columns, total):
         if census.counts["suspect"] and not census.counts["word"] and _numbers(census):
             raise census.error("suspect", "is not an integer, unlike other ids")
@@ -143,6 +149,7 @@ def _sort_cells(cells: pa.Array) -> dict[str, np.ndarray]:
     fits = mask(spelled, INTEGER) | (mask(spelled, "-?[1-9][0-9]{18}") & in_range)
     thousand = mask(cells, r"-?[1-9][0-9]{0,2}\.000")
     rounded = mask(spelled, r"-?[0-9](\.[0-9]+)?[eE]\+?0?(1[1-9]|[2-9][0-9])")
+    empty = mask(cells, "")
     suspect = ~numeric & ~rounded & mask(spelled, f"{MISSING}|{_NOT_WHOLE}")
     return {
         "respelled": fits & ~thousand,
@@ -150,7 +157,8 @@ def _sort_cells(cells: pa.Array) -> dict[str, np.ndarray]:
         "numeral": numeric & ~fits,
         "rounded": rounded,
         "suspect": suspect,
-        "word": ~(numeric | rounded | suspect),
+        "empty": empty,
+        "word": ~(numeric | rounded | suspect | empty),
     }
 
 

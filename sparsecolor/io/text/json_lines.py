@@ -56,11 +56,11 @@ class JsonLines(Layout):
 
     def _cells(self, line: str) -> list[str]:
         record = _load(line, parse_int=str, parse_float=str)
-        for key in self.keys:
-            cell = record.get(key)
+        cells = ["" if record.get(key) is None else record[key] for key in self.keys]
+        for key, cell in zip(self.keys, cells, strict=True):
             if not isinstance(cell, str) or any("\ud800" <= c <= "\udfff" for c in cell):
                 raise BadLine(f"expected an integer or a string under {key!r}.", line)
-        return [record[key] for key in self.keys]
+        return cells
 
 
 def _load(line: str, **hooks: Any) -> dict[str, Any]:

@@ -177,6 +177,13 @@ def _check_alike(sources: Sequence[Source]) -> None:
 
 
 def _decide_kinds(tally: Tally, sources: Sequence[Source], request: Request) -> list[Kind]:
+    strings = request.strings
+    if isinstance(layout := next(_filled(sources), None), JsonLines):
+        strings = [asked or quoted for asked, quoted in zip(strings, layout.quoted, strict=True)]
+    kinds = []
+    for group in request.type_groups:
+        kind = decide([tally.columns[i] for i in group], all(strings[i] for i in group))
+        kinds += [kind] * len(group)
     if hashtag := tally.columns[0].examples.get("hashtag"):
         warnings.warn(
             f"Lines such as {hashtag[2][:120]!r} have the shape of a row, and were read as rows. "
@@ -184,14 +191,6 @@ def _decide_kinds(tally: Tally, sources: Sequence[Source], request: Request) -> 
             SparseColorWarning,
             stacklevel=2,
         )
-    strings = request.strings
-    if isinstance(layout := next(_filled(sources), None), JsonLines):
-        strings = [asked or quoted for asked, quoted in zip(strings, layout.quoted, strict=True)]
-    kinds = []
-    for group in request.type_groups:
-        as_written = all(strings[i] for i in group)
-        kind = Kind.NAMES if as_written else decide([tally.columns[i] for i in group])
-        kinds += [kind] * len(group)
     return kinds
 
 
