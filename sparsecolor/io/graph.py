@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,11 +26,13 @@ class Graph:
         edges: DataFrame (src, dst), as given: duplicates and self-loops are still there.
         declared: DataFrame (id) of the vertices that the input lists, if it lists any.
         attributes: The vertices of the GraphFrame that the graph came from, with all columns.
+        edge_attributes: Its edges, likewise.
     """
 
     edges: DataFrame
     declared: DataFrame | None = None
     attributes: DataFrame | None = None
+    edge_attributes: DataFrame | None = None
 
     @cached_property
     def vertices(self) -> DataFrame:
@@ -77,7 +79,7 @@ def as_graph(
     declared = None
     for frame in map(widen, lists):
         declared = frame if declared is None else declared.union(frame)
-    return Graph(widen(graph.edges), declared, graph.attributes)
+    return replace(graph, edges=widen(graph.edges), declared=declared)
 
 
 def as_dataframe(source: Any, spark: SparkSession | None = None) -> DataFrame:
@@ -127,7 +129,8 @@ def _convert(source: Any, src: str, dst: str, spark: SparkSession | None) -> Gra
         return Graph(to_spark(_session(spark), edges), _session(spark).range(source.shape[0]))
     if _is_spark(getattr(source, "edges", None)) and _is_spark(getattr(source, "vertices", None)):
         declared = select_ids(source.vertices, {"id": "id"}, "the vertices")
-        return Graph(select_ids(source.edges, ends, "the edges"), declared, source.vertices)
+        edges = select_ids(source.edges, ends, "the edges")
+        return Graph(edges, declared, source.vertices, source.edges)
     hint = " Read a file with read_graph." if isinstance(source, str | os.PathLike) else ""
     raise InputError(
         "A graph must be a Spark or pandas DataFrame of edges, a GraphFrame, a NetworkX graph or "

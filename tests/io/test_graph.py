@@ -34,8 +34,11 @@ def test_unusable_columns(spark, columns, cause):
 
 def test_a_graphframe_keeps_its_attributes(spark):
     vertices = spark.sql("SELECT 'c' id, 31 age")
-    graph = as_graph(SimpleNamespace(vertices=vertices, edges=spark.sql("SELECT 'a' src, 'b' dst")))
+    graph = as_graph(
+        SimpleNamespace(vertices=vertices, edges=spark.sql("SELECT 'a' src, 'b' dst, 2 w"))
+    )
     assert graph.attributes is vertices
+    assert graph.edge_attributes.columns == ["src", "dst", "w"]
     assert rows_of(graph.declared) == [("c",)]
 
 

@@ -6,7 +6,9 @@ import pytest
 
 from sparsecolor.errors import InputError
 from sparsecolor.io import files, read_columns, read_graph
+from sparsecolor.io.request import Request
 from sparsecolor.io.text import loading
+from sparsecolor.io.text.source import examine
 from sparsecolor.rounds.storage import LocalStorage
 from tests.io.parsing import parse, rows_of
 from tests.io.test_formats import WRITERS, metis_lines
@@ -54,6 +56,13 @@ def test_named_columns(spark, save):
         read_graph(spark, path, src="tabel", dst="job")
 
 
+def test_a_sample_may_end_anywhere():
+    content = b'"1","2"\n"2","3"\n"3","4"\n'
+    for end in range(17, len(content)):
+        source = examine("g.csv", files.Head(content[:end], False, ""), Request())
+        assert source.rows().lines.to_pylist() == ['"1","2"', '"2","3"']
+
+
 def test_folders_and_globs(save, tmp_path):
     for name in ("a[1]/x.csv", "a[1]/_SUCCESS", "a[1]/README.md", "a[1]/b/y.csv", "a1/z.csv"):
         save("", name)
@@ -73,7 +82,7 @@ LARGE = {
     "plain.csv": text("csv") + "\n# the end\n",
     "plain.col": text("col", "\r\n"),
     "plain.mtx.gz": gzip.compress(text("mtx").encode()),
-    "plain.txt": "from\tto\n" + "".join(f"u {u}\tu{v}\n" for u, v in EDGES),
+    "plain.txt": "from\tto\n" + "".join(f'u {u}\t"u{v}"\n' for u, v in EDGES),
     "late.csv.bz2": bz2.compress(f'{text("csv")}007,"7.0"\n'.encode()),
     "wide.csv": text("csv", "\r\n").encode("utf-16"),
     "g.jsonl": text("jsonl"),

@@ -86,7 +86,9 @@ class Delimited(Layout):
         fields = [word] * width
         for position, pattern in zip(self.positions, id_patterns, strict=True):
             fields[position] = pattern or word
-        return Plain(re.escape(separator).join(fields), separator, self.positions, width)
+        quotes = ['"' * cell.startswith('"') for cell in example.split(separator)]
+        pattern = re.escape(separator).join(q + f + q for q, f in zip(quotes, fields, strict=True))
+        return Plain(pattern, separator, self.positions, width, any(quotes))
 
     def _data_lines(self, lines: pa.Array) -> pa.Array:
         lines = without(lines, blank_pattern(self.delimiter))

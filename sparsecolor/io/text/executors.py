@@ -31,6 +31,7 @@ from sparsecolor.rounds.storage import Storage
 
 # Distinct lines that are not plain rows, such as comments, for the driver to look at.
 _MAX_ODD_LINES = 1000
+_MAX_ODD_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class _Parser:
         total, fault = Tally(), None
         for split, rows in self.rows(batches):
             if isinstance(rows, BadLine):
-                fault = (split, rows)
+                fault = (split, BadLine(rows.cause, rows.line[:_MAX_ODD_BYTES]))
             else:
                 total += Tally.of(rows, split)
         yield pa.RecordBatch.from_pydict({"outcome": [pickle.dumps((total, fault))]})
@@ -151,8 +152,8 @@ class Scan:
         is_plain = line.rlike(rf"\A{plain.pattern}\z")
         if lookalikes := [text for text in layout.preamble if re.fullmatch(plain.pattern, text)]:
             is_plain &= ~line.isin(lookalikes)
-        # As bytes, which may not be UTF-8, and no more of them than it takes to be too long.
-        key = F.when(~is_plain, F.substring(line.cast("binary"), 1, layout.max_line_bytes + 1))
+        # As bytes, since they may not be UTF-8.
+        key = F.when(~is_plain, F.substring(line.cast("binary"), 1, _MAX_ODD_BYTES))
         groups = self._text.groupBy(key).count().limit(_MAX_ODD_LINES + 1).collect()
         rows = sum(count for text, count in groups if text is None)
         try:
@@ -161,7 +162,8 @@ class Scan:
             holds_rows = len(layout.read(pa.array(list(unexplained), pa.string())).lines) > 0
         except (BadLine, UnicodeDecodeError):
             return None
-        if holds_rows or len(groups) > _MAX_ODD_LINES:
+        is_cut = any(text is not None and len(text) == _MAX_ODD_BYTES for text, _ in groups)
+        if holds_rows or is_cut or len(groups) > _MAX_ODD_LINES:
             return None
         self._plain, self._skipped = plain, sorted(odd)
         columns = [
@@ -204,7 +206,9 @@ def _field(plain: Plain, position: int) -> Column:
     text = F.col("value")
     if position < plain.width - 1:
         text = F.substring_index(text, plain.separator, position + 1)
-    return F.substring_index(text, plain.separator, -1) if position else text
+    if position > 0:
+        text = F.substring_index(text, plain.separator, -1)
+    return F.replace(text, F.lit('"')) if plain.quoted else text
 
 
 def _check_readable(source: Source) -> None:

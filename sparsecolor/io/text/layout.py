@@ -30,13 +30,14 @@ class Plain(NamedTuple):
     """Rows so regular that Spark can cut them up without Python.
 
     `pattern` matches such a row, and means the same to Java and to Python. Split at
-    `separator`, the row has `width` fields, with ids at `positions`.
+    `separator`, the row has `width` fields, with ids at `positions` that may be `quoted`.
     """
 
     pattern: str
     separator: str
     positions: tuple[int, ...]
     width: int
+    quoted: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

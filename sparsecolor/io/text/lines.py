@@ -110,7 +110,8 @@ def split_lines(text: str, quotes: bool = False) -> pa.Array:
         and '"' in text
         and pc.any(pc.bit_wise_and(pc.count_substring(lines, '"'), 1).cast("bool")).as_py()
     ):
-        return pa.array(_RECORD.findall(text))
+        # The last match is the empty one at the very end.
+        return pa.array(_RECORD.findall(text)[:-1])
     return lines
 
 
