@@ -23,6 +23,7 @@ class CoreSolution(NamedTuple):
     colors: Array  # (n,) int64, using all of 0..k-1
     clique: Array  # int64 vertices, pairwise adjacent
     lower_bound: int  # the size of the clique, or 3 if that is less and there is an odd cycle
+    degeneracy: int
 
 
 class _Budget(NamedTuple):
@@ -159,7 +160,8 @@ class _Solver:
     def solution(self) -> CoreSolution:
         colors = _fit(self.given, self.order[_extension_order(self.colors, self.given.size)])
         colors = _fit(self.given, big_classes_first(colors))
-        return CoreSolution(colors, np.sort(self.order[self.clique]), self.lower_bound)
+        clique, degeneracy = np.sort(self.order[self.clique]), int(self.core_numbers.max(initial=0))
+        return CoreSolution(colors, clique, self.lower_bound, degeneracy)
 
 
 def _extension_order(core_colors: Array, size: int) -> Array:

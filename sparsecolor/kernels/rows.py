@@ -1,0 +1,73 @@
+"""Compressed sparse rows, and the grouping of arrays by key."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparsecolor.kernels.jit import Array
+
+
+def offsets(lengths: Array) -> Array:
+    """Return the n + 1 boundaries of rows with the given n lengths."""
+    bounds = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=bounds[1:])
+    return bounds
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """Concatenate `range(start, start + length)` over the given rows."""
+    bounds = offsets(lengths)
+    return np.repeat(starts - bounds[:-1], lengths) + np.arange(bounds[-1])
+
+
+def run_starts(values: Array) -> Array:
+    """Mark the first entry of each run of equal values."""
+    first = np.ones(len(values), np.bool_)
+    np.not_equal(values[1:], values[:-1], out=first[1:])
+    return first
+
+
+def run_ranks(values: Array) -> Array:
+    """Return each entry's position within its run of equal values."""
+    index = np.arange(len(values))
+    return index - np.maximum.accumulate(np.where(run_starts(values), index, 0))
+
+
+def distinct(values: Array) -> Array:
+    """Return the distinct values, sorted. On integers this is far faster than `np.unique`."""
+    values = np.sort(values)
+    return values[run_starts(values)]
+
+
+def find(values: Array, ordered: Array) -> Array:
+    """Return each value's index in a sorted array, or -1."""
+    if len(ordered) == 0:
+        return np.full(len(values), -1)
+    index = np.minimum(np.searchsorted(ordered, values), len(ordered) - 1)
+    return np.where(ordered[index] == values, index, -1)
+
+
+def from_arcs(tails: Array, heads: Array, size: int) -> tuple[Array, Array]:
+    """Return (indptr int64, neighbors int32) for `size` rows, each sorted and free of repeats."""
+    arcs = distinct(tails << 32 | heads)
+    return np.searchsorted(arcs, np.arange(size + 1) << 32), arcs.astype(np.int32)
+
+
+def stable_order(keys: Array, bound: int) -> Array:
+    """Sort keys below `bound` stably. NumPy uses a radix sort once they fit in 16 bits."""
+    return np.argsort(keys.astype(np.min_scalar_type(bound)), kind="stable")
+
+
+def groups(keys: Array, bound: int) -> Iterator[tuple[int, Array]]:
+    """Yield each key below `bound` that occurs, with the ascending indices that hold it."""
+    order = stable_order(keys, bound)
+    bounds = offsets(np.bincount(keys))
+    for key in np.flatnonzero(np.diff(bounds)).tolist():
+        yield key, order[bounds[key] : bounds[key + 1]]
+
+
+def sum_by_key(keys: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the distinct keys, sorted, and the total weight of each."""
+    found = distinct(keys)
+    totals = np.bincount(np.searchsorted(found, keys), weights, len(found))
+    return found, totals.astype(np.int64)

@@ -1,0 +1,120 @@
+"""The one shuffle of the edges: from chunks of ids to blocks of numbered vertices.
+
+Hubs are numbered first, then each block's vertices in turn. Every block lists another's vertices
+in the owner's order, so values can later travel between two blocks as a bare array.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparsecolor.kernels import ids
+from sparsecolor.kernels.block import Block
+from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.rows import distinct, from_arcs, groups, offsets, run_starts, stable_order
+from sparsecolor.rounds.layout import Layout, Routes
+from sparsecolor.rounds.lookup import Exports, Lookup
+from sparsecolor.rounds.packets import DRIVER, Inbox, Message, Packet
+
+
+def route_arcs(_: int, inbox: Inbox, *, layout: Layout) -> Iterator[Message]:
+    """Send both directions of a chunk's edges to their blocks."""
+    (edges,) = inbox["edges"]
+    ends = [(edges[end], ids.hash_ids(edges[end])) for end in ("src", "dst")]
+    for (tails, tail_hashes), (heads, head_hashes) in ends, ends[::-1]:
+        blocks = layout.owners(tail_hashes)
+        hub = ids.positions(tails, layout.hubs)
+        split = hub >= 0
+        blocks[split] = layout.piece_blocks(hub[split], head_hashes[split])
+        for block, arcs in groups(blocks, layout.blocks):
+            yield Message(block, "arcs", {"tails": tails.take(arcs), "heads": heads.take(arcs)})
+
+
+def build_block(index: int, inbox: Inbox, *, layout: Layout, lookup: Lookup) -> Iterator[Message]:
+    """Number a block's vertices, drop loops and duplicates, and publish the degrees."""
+    arcs = inbox.pop("arcs")
+    size = sum(len(packet["tails"]) for packet in arcs)
+    ends = [packet[end] for end in ("tails", "heads") for packet in arcs]
+    arcs.clear()
+    ends = ids.concat([*ends, layout.hubs])
+    codes, known = ids.number(ends)
+    del ends
+
+    hashes = ids.hash_ids(known)
+    owners = layout.owners(hashes)
+    kinds = np.where(owners == index, 0, owners + 2)
+    kinds[codes[2 * size :]] = 1
+    by_slot = stable_order(kinds, layout.blocks + 2)
+    owned = int(np.count_nonzero(kinds == 0))
+    rows = owned + len(layout.hubs)
+
+    tails, heads = ids.inverse(by_slot).astype(np.int32)[codes[: 2 * size]].reshape(2, -1)
+    del codes
+    proper = tails != heads
+    indptr, neighbors = from_arcs(tails[proper].astype(np.int64), heads[proper], rows)
+    del tails, heads
+    degrees = np.diff(indptr)
+    yield Message(index, "block", {"owned": owned, "degrees": degrees, "neighbors": neighbors})
+    yield Message(index, "ids", {"ids": known.take(by_slot[:owned])})
+
+    block = Block(index, owned, owned, by_slot, indptr, neighbors)
+    exports = _exports(block, layout, hashes[by_slot], owners[by_slot])
+    for reader, vertices in exports:
+        yield Message(reader, "ghosts", {"gaps": np.diff(vertices, prepend=0)})
+    if lookup.name == "join":
+        yield Message(index, "exports", _pack(exports))
+
+    yield from lookup.publish(index, "degree", degrees[:owned], exports)
+    yield Message(
+        DRIVER, "built", {"owned": owned, "arcs": len(neighbors), "hubs": degrees[owned:]}
+    )
+    yield Message(DRIVER, "tally", tally_degrees(degrees[:owned]))
+
+
+def tally_degrees(degree: Array) -> Packet:
+    """Count the vertices of each degree. A negative degree marks a vertex that is gone."""
+    degrees, counts = np.unique(degree[degree >= 0], return_counts=True)
+    return {"degrees": degrees, "counts": counts}
+
+
+def open_block(index: int, inbox: Inbox, routes: Routes) -> tuple[Block, Exports]:
+    """Restore a pinned block."""
+    (stored,), starts = inbox["block"], routes.starts
+    vertices = [np.arange(starts[index], starts[index + 1]), np.arange(starts[0])]
+    vertices += [starts[ghosts["sender"]] + ghosts["gaps"].cumsum() for ghosts in inbox["ghosts"]]
+    indptr = offsets(stored["degrees"])
+    spoken = len(indptr) - 1 if index == routes.hub_block else stored["owned"]
+    block = Block(
+        index, stored["owned"], spoken, np.concatenate(vertices), indptr, stored["neighbors"]
+    )
+    return block, [export for packet in inbox["exports"] for export in _unpack(packet)]
+
+
+def _exports(block: Block, layout: Layout, hashes: Array, owners: Array) -> Exports:
+    """List, for each other block, the owned vertices that it has as neighbors.
+
+    Edges are symmetric, so no block has to ask: they are the tails whose reverse arc it holds.
+    """
+    if layout.blocks == 1:
+        return []
+    tails, heads = block.arcs(np.arange(block.rows) < block.owned)
+    readers = owners[heads]
+    to_hub = (heads >= block.owned) & (heads < block.rows)
+    readers[to_hub] = layout.piece_blocks(heads[to_hub] - block.owned, hashes[tails[to_hub]])
+    pairs = distinct((readers << 32 | tails)[readers != block.index])
+    readers, first = pairs >> 32, np.flatnonzero(run_starts(pairs >> 32))
+    return list(zip(readers[first].tolist(), np.split(pairs & 0xFFFFFFFF, first)[1:], strict=True))
+
+
+def _pack(exports: Exports) -> Packet:
+    gaps = [np.diff(vertices, prepend=0) for _, vertices in exports]
+    return {
+        "readers": np.array([reader for reader, _ in exports], np.int64),
+        "lengths": np.array([len(part) for part in gaps], np.int64),
+        "gaps": np.concatenate([np.empty(0, np.int64), *gaps]),
+    }
+
+
+def _unpack(packet: Packet) -> Exports:
+    gaps = np.split(packet["gaps"], offsets(packet["lengths"])[:-1])[1:]
+    return list(zip(packet["readers"].tolist(), map(np.cumsum, gaps), strict=True))

@@ -1,0 +1,209 @@
+"""A graph in blocks, and the round: look up values, run a kernel on each block, write a table."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from sparsecolor.kernels import ids
+from sparsecolor.kernels.jit import Array
+from sparsecolor.rounds.build import open_block
+from sparsecolor.rounds.layout import Routes
+from sparsecolor.rounds.lookup import Lookup, Reader, Values
+from sparsecolor.rounds.packets import DRIVER, Inbox, Message, Packet, Packets
+from sparsecolor.rounds.tables import Table
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+    from sparsecolor.rounds.cluster import Cluster
+
+
+class Output(NamedTuple):
+    """What a kernel makes of one block."""
+
+    values: Mapping[str, Array] = {}  # each over the block's rows, or more of its slots
+    summary: Packet | None = None
+    messages: Iterable[Message] = ()
+
+
+class Outcome(NamedTuple):
+    """What all blocks made together."""
+
+    values: dict[str, Values]
+    summary: Packets
+    tally: Packets
+    table: Any  # the `Table` that holds the messages, if they were asked to be kept
+
+
+class Mail(NamedTuple):
+    """Messages for the blocks, from an earlier step."""
+
+    table: Table
+    channel: str
+
+
+Kernel = Callable[..., Output]
+Tally = Callable[..., Packet]
+Input = Values | Mail
+
+
+@dataclass(frozen=True)
+class BlockGraph:
+    """A simple undirected graph whose vertices are numbered from 0, hubs first.
+
+    A kernel is called as `kernel(block, **inputs)`. It gets each `Values` as an int64 array over
+    the block's slots, and each `Mail` as the packets that were sent to the block.
+    """
+
+    cluster: "Cluster"
+    lookup: Lookup
+    routes: Routes
+    num_edges: int
+    largest_block: int  # in arcs
+    degrees: Values
+    degree_tally: Packets
+    pinned: Table
+    ids: Mail
+
+    @property
+    def num_vertices(self) -> int:
+        return int(self.routes.starts[-1])
+
+    @property
+    def num_hubs(self) -> int:
+        return int(self.routes.starts[0])
+
+    @property
+    def num_blocks(self) -> int:
+        return self.routes.layout.blocks
+
+    @property
+    def max_degree(self) -> int:
+        return int(self.degree_tally.concat("degrees").max(initial=0))
+
+    @property
+    def local_space(self) -> int:
+        return self.cluster.local_space
+
+    def fits(self, vertices: int, edges: int) -> bool:
+        """Tell whether one task may hold a subgraph of this size."""
+        return self.num_blocks == 1 or max(vertices, edges) <= self.local_space
+
+    def round(self, kind: str) -> Any:
+        """Open an entry of the report, as a context manager."""
+        return self.cluster.journal.round(kind)
+
+    def run(
+        self,
+        kernel: Kernel,
+        inputs: Mapping[str, Input],
+        *,
+        combine: Mapping[str, Callable[[Array, Array], Array]] = {},
+        tally: Tally | None = None,
+        keep: bool = False,
+    ) -> Outcome:
+        """Run `kernel` on every block.
+
+        Args:
+            combine: For each value that the kernel writes, how to merge a hub's pieces.
+            tally: Summarizes the written values of some vertices, whose hubs are merged by then.
+            keep: Whether the kernel sends messages that a later step reads.
+        """
+        planned = self.send(kernel, inputs, tally)
+        table = None
+        if keep or (combine and self.lookup.name == "join"):
+            table, inbox = self.cluster.commit(planned)
+        else:
+            inbox = self.cluster.collect(planned)
+        hubs = {
+            name: reduce(merge, (part[name] for part in inbox["hubs"]))
+            if inbox["hubs"]
+            else np.empty(0, np.int64)
+            for name, merge in combine.items()
+        }
+        if tally is not None:
+            inbox["tally"].append(tally(**hubs))
+        values = {name: self.lookup.receive(name, hubs[name], table, inbox) for name in combine}
+        return Outcome(values, inbox["summary"], inbox["tally"], table)
+
+    def send(
+        self, kernel: Kernel, inputs: Mapping[str, Input], tally: Tally | None = None
+    ) -> Table:
+        """Describe the table of a kernel's messages, to be computed with the step that reads it."""
+        readers, tables = _split(inputs)
+        task = partial(_run_kernel, kernel, readers, tally, self.lookup, self.routes)
+        return self.cluster.apply(task, self.num_blocks, *tables, pinned=self.pinned)
+
+    def to_frame(self, values: Values, schema: str) -> "DataFrame":
+        """Describe the DataFrame (id, value), with string or 64-bit ids and 32-bit values."""
+        readers, tables = _split({"ids": self.ids, "values": values})
+        rows = partial(_rows, readers["values"], self.routes)
+        return self.cluster.export(rows, schema, self.num_blocks, *tables)
+
+    def ids_of(self, vertices: Array) -> list[Any]:
+        """Return the ids of a few vertices, sorted."""
+        task = partial(_find_ids, vertices, self.routes.starts)
+        found = self.cluster.collect(self.cluster.each(task, self.ids.table.only("ids")))["ids"]
+        parts = [self.routes.layout.hubs.take(vertices[vertices < self.num_hubs])]
+        return sorted(ids.concat(parts + [packet["ids"] for packet in found]).tolist())
+
+
+def _split(inputs: Mapping[str, Input]) -> tuple[dict[str, Reader | None], Sequence[Table]]:
+    """Separate what travels with the task from what comes by join."""
+    readers = {
+        name: source.reader() if isinstance(source, Values) else None
+        for name, source in inputs.items()
+    }
+    tables = [
+        source.table.only(source.channel, name)
+        for name, source in inputs.items()
+        if source.table is not None
+    ]
+    return readers, tables
+
+
+def _run_kernel(
+    kernel: Kernel,
+    readers: dict[str, Reader | None],
+    tally: Tally | None,
+    lookup: Lookup,
+    routes: Routes,
+    index: int,
+    inbox: Inbox,
+) -> Iterator[Message]:
+    block, exports = open_block(index, inbox, routes)
+    inputs = {
+        name: inbox[name] if read is None else read(index, block.vertices, inbox[name])
+        for name, read in readers.items()
+    }
+    values, summary, messages = kernel(block, **inputs)
+    yield from messages
+    owned = {name: array[: block.owned].astype(np.int64) for name, array in values.items()}
+    for name, array in owned.items():
+        yield from lookup.publish(index, name, array, exports)
+    if values:
+        hubs = {name: array[block.owned : block.rows] for name, array in values.items()}
+        yield Message(DRIVER, "hubs", {name: part.astype(np.int64) for name, part in hubs.items()})
+    if tally is not None:
+        yield Message(DRIVER, "tally", tally(**owned))
+    if summary is not None:
+        yield Message(DRIVER, "summary", summary)
+
+
+def _rows(read: Any, routes: Routes, index: int, inbox: Inbox) -> pa.RecordBatch:
+    known, hubs = inbox["ids"].concat("ids"), routes.layout.hubs
+    vertices = np.arange(*routes.starts[index : index + 2])
+    if index == routes.hub_block:
+        known, vertices = ids.concat([known, hubs]), np.append(vertices, np.arange(len(hubs)))
+    values = pa.array(read(index, vertices, inbox["values"]), pa.int32())
+    return pa.record_batch([ids.to_arrow(known), values], ["id", "value"])
+
+
+def _find_ids(vertices: Array, starts: Array, index: int, inbox: Inbox) -> Iterator[Message]:
+    own = vertices[(vertices >= starts[index]) & (vertices < starts[index + 1])] - starts[index]
+    if len(own):
+        yield Message(DRIVER, "ids", {"ids": inbox["ids"].concat("ids").take(own)})

@@ -1,0 +1,72 @@
+"""Round tables, the model's distributed data store, as DataFrames of messages."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+SCHEMA = "block int, channel string, payload binary"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows of (block, channel, payload). What it `needs` is not released while it is in use."""
+
+    frame: DataFrame
+    needs: tuple[object, ...] = ()
+
+    def only(self, channel: str, renamed: str | None = None) -> "Table":
+        """Select one channel's messages."""
+        selected = self.frame.where(f"block >= 0 AND channel = '{channel}'")
+        if renamed not in (None, channel):
+            selected = selected.selectExpr("block", f"'{renamed}' AS channel", "payload")
+        return Table(selected, (self,))
+
+
+def by_block(frame: DataFrame, blocks: int, partitions: int) -> DataFrame:
+    """Shuffle messages into one row (key, block, parts) for each block that has any."""
+    keyed = frame.selectExpr(
+        f"array({_even_keys(blocks, partitions)})[block] AS key", "block", "channel", "payload"
+    )
+    parts = F.expr("collect_list(struct(channel, payload)) AS parts")
+    return (
+        keyed.repartition(partitions, "key")
+        .groupBy("key")
+        .agg(F.expr("first(block) AS block"), parts)
+    )
+
+
+@lru_cache(maxsize=64)
+def _even_keys(blocks: int, partitions: int) -> str:
+    """List a distinct key for each block, such that Spark deals the blocks out in turn.
+
+    Hashing the block numbers themselves would leave some partitions empty and others overfull.
+    Only the balance depends on Spark's hash being the one imitated here.
+    """
+    wanted = -(-blocks // partitions)
+    candidates = 4 * wanted * partitions
+    while True:
+        targets = _murmur3(np.arange(candidates, dtype=np.uint32)) % partitions
+        counts = np.bincount(targets, minlength=partitions)
+        if counts.min() >= wanted:
+            break
+        candidates *= 2
+    turn, partition = np.divmod(np.arange(blocks), partitions)
+    keys = np.argsort(targets, kind="stable")[(np.cumsum(counts) - counts)[partition] + turn]
+    return ",".join(map(str, keys.tolist()))
+
+
+def _murmur3(keys: np.ndarray) -> np.ndarray:
+    """Spark's `hash` of an int column: 32-bit Murmur3 with seed 42."""
+    u = np.uint32
+
+    def rotate(bits: np.ndarray, by: int) -> np.ndarray:
+        return bits << u(by) | bits >> u(32 - by)
+
+    state = rotate(keys * u(0xCC9E2D51), 15) * u(0x1B873593) ^ u(42)
+    state = (rotate(state, 13) * u(5) + u(0xE6546B64)) ^ u(4)
+    state = (state ^ state >> u(16)) * u(0x85EBCA6B)
+    state = (state ^ state >> u(13)) * u(0xC2B2AE35)
+    return (state ^ state >> u(16)).view(np.int32)

@@ -1,0 +1,80 @@
+"""The executors' side of a round: Arrow batches in, a task for each block, Arrow batches out."""
+
+import gc
+import sys
+import zipimport
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+
+import pyarrow as pa
+
+from sparsecolor.rounds.packets import Inbox, Message, deliver, encode
+
+Task = Callable[[int, Inbox], Iterable[Message]]
+Batches = Iterator[pa.RecordBatch]
+
+_BATCH_BYTES = 1 << 22
+_SCHEMA = pa.schema([("block", pa.int32()), ("channel", pa.string()), ("payload", pa.binary())])
+
+
+def run_task(task: Task, batches: Batches) -> Batches:
+    """Run `task` on one block at a time, and pack its messages."""
+    return _pack(
+        (block, message) for block, inbox in _inboxes(batches) for message in task(block, inbox)
+    )
+
+
+def run_reader(reader: Callable[[Batches], Iterable[Message]], batches: Batches) -> Batches:
+    """Turn the rows of a caller's DataFrame into messages."""
+    return _pack((0, message) for message in reader(batches))
+
+
+def run_export(export: Callable[[int, Inbox], pa.RecordBatch], batches: Batches) -> Batches:
+    """Turn each block's messages into rows for the caller."""
+    for block, inbox in _inboxes(batches):
+        yield export(block, inbox)
+
+
+def _inboxes(batches: Batches) -> Iterator[tuple[int, Inbox]]:
+    """Decode rows of a block number and one or more lists of (channel, payload)."""
+    for batch in batches:
+        for row, block in enumerate(batch.column(0).to_pylist()):
+            parts: list[tuple[str, pa.Buffer]] = []
+            for column in batch.columns[1:]:
+                if column[row].is_valid:
+                    channels, payloads = column[row].values.flatten()
+                    buffers = (payload.as_buffer() for payload in payloads)
+                    parts.extend(zip(channels.to_pylist(), buffers, strict=True))
+            yield block, deliver(parts)
+
+
+def _pack(messages: Iterable[tuple[int, Message]]) -> Batches:
+    rows, size = [], 0
+    for sender, (block, channel, packet) in messages:
+        rows.append((block, channel, encode(packet, sender)))
+        size += len(rows[-1][2])
+        if size >= _BATCH_BYTES:
+            yield pa.record_batch(list(zip(*rows, strict=True)), schema=_SCHEMA)
+            rows, size = [], 0
+    if rows:
+        yield pa.record_batch(list(zip(*rows, strict=True)), schema=_SCHEMA)
+    _shorten_next_task()
+
+
+def _shorten_next_task() -> None:
+    """Spare a reused Python worker two chores that cost more than a small block does.
+
+    Before each task, PySpark makes every cached zip importer read its archive's index again, and
+    it keeps one for each of its own subpackages. They are recreated on demand if dropped.
+    """
+    for path, importer in list(sys.path_importer_cache.items()):
+        if isinstance(importer, zipimport.zipimporter) and path not in sys.path:
+            del sys.path_importer_cache[path]
+    _freeze_imports(len(sys.modules) // 100)
+
+
+@cache
+def _freeze_imports(generation: int) -> None:
+    """After each task PySpark runs a full collection, which need not visit Numba's objects."""
+    gc.collect()
+    gc.freeze()

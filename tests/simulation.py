@@ -1,0 +1,105 @@
+"""A stand-in for Spark that runs tasks in this process, so that property tests need no JVM.
+
+Tasks are pickled and packets encoded just as on a cluster, and messages arrive shuffled.
+"""
+
+import random
+from collections import defaultdict
+
+import numpy as np
+import pyarrow as pa
+from pyspark import cloudpickle
+
+from sparsecolor.options import Options
+from sparsecolor.rounds import loading
+from sparsecolor.rounds.ingest import EDGE, VERTEX
+from sparsecolor.rounds.journal import Journal
+from sparsecolor.rounds.packets import DRIVER, deliver, encode
+
+
+class Table:
+    def __init__(self, rows):
+        self.rows = rows
+
+    def only(self, channel, renamed=None):
+        rows = (row for row in self.rows if row[0] >= 0 and row[1] == channel)
+        return Table([(block, renamed or channel, payload) for block, _, payload in rows])
+
+
+class SimulatedCluster:
+    can_broadcast = True
+
+    def __init__(self, local_space, partitions=3):
+        self.local_space = local_space
+        self.journal = Journal()
+        self.largest_inbox = 0
+        self._partitions = partitions
+        self._random = random.Random(partitions)
+
+    def read(self, table, reader):
+        parts = np.array_split(np.arange(len(table)), self._partitions)
+        messages = (m for rows in parts for m in reader(iter(table.take(rows).to_batches())))
+        return Table([(block, channel, encode(packet, 0)) for block, channel, packet in messages])
+
+    def each(self, task, table):
+        return self._run(task, [(block, [rest]) for block, *rest in table.rows])
+
+    def apply(self, task, blocks, *inputs, pinned=None):
+        inboxes = self._grouped(blocks, inputs if pinned is None else (*inputs, pinned))
+        if pinned is not None:
+            inboxes = {block: inboxes[block] for block, _, _ in pinned.rows}
+        return self._run(task, inboxes.items())
+
+    def pin(self, blocks, *inputs):
+        return Table([row for table in inputs for row in table.rows])
+
+    def commit(self, table, is_input=False):
+        return table, self.collect(table)
+
+    def collect(self, table):
+        self.journal.count_pass(resumed=False)
+        return deliver(rest for block, *rest in table.rows if block == DRIVER)
+
+    def export(self, rows, schema, blocks, *inputs):
+        batches = [rows(block, deliver(p)) for block, p in self._grouped(blocks, inputs).items()]
+        return {row["id"]: row["value"] for batch in batches for row in batch.to_pylist()}
+
+    def identify(self, graph, options):
+        pass
+
+    def _grouped(self, blocks, inputs):
+        rows = [row for table in inputs for row in table.rows]
+        self._random.shuffle(rows)
+        inboxes = defaultdict(list)
+        for block, *rest in rows:
+            assert 0 <= block < blocks
+            inboxes[block].append(rest)
+        return inboxes
+
+    def _run(self, task, inboxes):
+        task, rows = cloudpickle.loads(cloudpickle.dumps(task)), []
+        for sender, parts in inboxes:
+            self.largest_inbox = max(self.largest_inbox, sum(len(part[1]) for part in parts))
+            messages = task(sender, deliver(parts))
+            rows += [
+                (block, channel, encode(packet, sender)) for block, channel, packet in messages
+            ]
+        return Table(rows)
+
+
+def input_rows(edges, vertices=(), colors=None):
+    rows = [(u, v, EDGE) for u, v in edges] + [(v, v, VERTEX) for v in vertices]
+    rows += [(v, v, color) for v, color in (colors or {}).items()]
+    kind = pa.string() if rows and isinstance(rows[0][0], str) else pa.int64()
+    columns = zip(*rows, strict=True) if rows else ((), (), ())
+    arrays = [pa.array(c, t) for c, t in zip(columns, (kind, kind, pa.int32()), strict=True)]
+    return pa.table(arrays, ["src", "dst", "role"])
+
+
+def load(graph, partitions=3, **options):
+    """Put a NetworkX graph in blocks."""
+    options = Options(**options)
+    cluster = SimulatedCluster(options.local_space, partitions)
+    source = loading.read_rows(cluster, input_rows(graph.edges, graph.nodes))
+    lookup = loading.choose_lookup(options.lookup, source.census.layout, True)
+    return loading.build_graph(cluster, source, lookup), options
