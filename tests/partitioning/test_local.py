@@ -9,8 +9,8 @@ import networkx as nx
 import pytest
 
 from sparsecolor.errors import InputError, OptionError
-from sparsecolor.partition import local
-from sparsecolor.partition.local import local_layer
+from sparsecolor.partitioning import local
+from sparsecolor.partitioning.local import local_layer
 from tests.kernels import literal_game as literal
 
 
@@ -131,7 +131,7 @@ def test_ids_may_be_of_mixed_types():
 def test_needs_no_spark_and_ignores_the_hash_seed():
     script = """
 import sys
-from sparsecolor.partition.local import local_layer
+from sparsecolor.partitioning.local import local_layer
 
 leaves = set("abcdefghijklmnop")
 print(local_layer({"centre": leaves} | {leaf: {"centre"} for leaf in leaves}, "centre", beta=9))

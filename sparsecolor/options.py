@@ -1,0 +1,113 @@
+"""The options of a run, checked once."""
+
+import math
+import numbers
+import os
+from dataclasses import dataclass, fields
+from typing import Any
+
+from sparsecolor.errors import OptionError
+
+DEFAULT_LOCAL_SPACE = 2_000_000
+
+CHOICES: dict[str, tuple[str, ...]] = {
+    "algorithm": ("auto", "linear", "superlinear", "quadratic", "superquadratic", "derandomized"),
+    "partition_method": ("auto", "peel", "lca"),
+    "initial": ("kuhn-wattenhofer", "derandomized"),
+    "lookup": ("auto", "broadcast", "join"),
+    "effort": ("low", "normal", "high"),
+    "self_loops": ("ignore", "error"),
+}
+# Inclusive ranges. A block of the largest `local_space` still fits one 2 GB Arrow value.
+_INTEGERS = {
+    "arboricity": (1, 2**24),
+    "beta": (1, 2**26),
+    "depth": (1, 100),
+    "query_budget": (1, 2**62),
+    "local_space": (8, 100_000_000),
+}
+# Ranges that exclude their start.
+_REALS = {"epsilon": (0, 100), "palette_factor": (1, 2**20)}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What `color` and `partition` take besides the graph. None leaves the choice to them."""
+
+    algorithm: str = "auto"
+    epsilon: float = 0.5
+    arboricity: int | None = None
+    beta: int | None = None
+    partition_method: str | None = None
+    depth: int | None = None
+    query_budget: int | None = None
+    initial: str | None = None
+    palette_factor: float | None = None
+    effort: str = "normal"
+    balance: bool = False
+    lookup: str = "auto"
+    local_space: int = DEFAULT_LOCAL_SPACE
+    self_loops: str = "ignore"
+    work_dir: str | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            checked = field.default if value is None else _checked(field.name, value)
+            object.__setattr__(self, field.name, checked)
+        if self.beta is not None and self.arboricity is not None:
+            raise OptionError("Give beta or arboricity, not both: beta follows from arboricity.")
+
+        algorithm = f"algorithm={self.algorithm!r}"
+        if self.algorithm != "auto":
+            self.refuse(algorithm, "effort")
+        if self.algorithm != "linear":
+            self.refuse(algorithm, "initial")
+        if self.algorithm == "derandomized":
+            self.refuse(algorithm, "beta", "depth", "query_budget")
+            if self.partition_method != "auto":
+                self.refuse(algorithm, "partition_method")
+        else:
+            self.refuse(algorithm, "palette_factor")
+        if self.method != "lca":
+            self.refuse(f"partition_method={self.method!r}", "depth", "query_budget")
+
+    @property
+    def method(self) -> str:
+        """The partition method: by default `lca` for the paper's algorithms."""
+        return self.partition_method or ("auto" if self.algorithm == "auto" else "lca")
+
+    def refuse(self, where: str, *names: str) -> None:
+        """Fail if any of these options was changed from its default."""
+        for name in names:
+            if (value := getattr(self, name)) != getattr(Options, name):
+                raise OptionError(f"{name}={value!r} cannot be honored with {where}. Leave it out.")
+
+
+def _checked(name: str, value: Any) -> Any:
+    is_number = (
+        isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    )
+    if name in CHOICES:
+        if isinstance(value, str) and value in CHOICES[name]:
+            return value
+        expected = "one of " + ", ".join(CHOICES[name])
+    elif name in _INTEGERS:
+        low, high = _INTEGERS[name]
+        if is_number and value == int(value) and low <= value <= high:
+            return int(value)
+        expected = f"a whole number from {low} to {high:,}"
+    elif name in _REALS:
+        low, high = _REALS[name]
+        if is_number and low < value <= high:
+            return float(value)
+        expected = f"a number above {low} and at most {high:,}"
+    elif name == "work_dir":
+        if isinstance(value, str | os.PathLike) and os.fspath(value):
+            return os.fspath(value)
+        expected = "a path or a URI"
+    else:
+        if isinstance(value, bool):
+            return value
+        expected = "True or False"
+    raise OptionError(f"{name} must be {expected}, not {value!r}.")

@@ -1,0 +1,127 @@
+"""Computing a β-partition by the chosen method, and checking it."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sparsecolor.errors import VerificationError
+from sparsecolor.kernels.block import Block
+from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.peel import BetaRule
+from sparsecolor.options import Options
+from sparsecolor.partitioning.guessing import guess_arboricity
+from sparsecolor.partitioning.lca import lca_round
+from sparsecolor.partitioning.peeling import peel_in_one_task, peel_round
+from sparsecolor.partitioning.remainder import Remainder, too_small
+from sparsecolor.rounds.graph import BlockGraph, Output
+from sparsecolor.rounds.lookup import Values
+
+
+@dataclass(frozen=True)
+class Layering:
+    """A partition on the cluster. Where it stopped at a core, `rest` is not empty."""
+
+    rest: Remainder
+    arboricity_bound: int
+    guesses: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def layers(self) -> Values:
+        return self.rest.layers
+
+    @property
+    def beta(self) -> int:
+        return self.rest.beta
+
+    @property
+    def num_layers(self) -> int:
+        return self.rest.num_layers
+
+    def facts(self) -> dict[str, Any]:
+        """What the report says of the partition. β forests cover the edges, so α ≤ β."""
+        return {
+            "beta": self.beta,
+            "num_layers": self.num_layers + (self.rest.vertices > 0),
+            "arboricity_lower_bound": self.arboricity_bound,
+            "arboricity_upper_bound": self.beta,
+            "guesses": self.guesses,
+        }
+
+
+def beta_rule(options: Options, exponent: float = 1.0) -> BetaRule:
+    """Return the rule for β, which is a constant if the options give β or α."""
+    rule = BetaRule(options.epsilon, exponent)
+    if options.arboricity is not None:
+        return replace(rule, fixed=rule(options.arboricity))
+    return replace(rule, fixed=options.beta)
+
+
+def layer_graph(graph: BlockGraph, options: Options, exponent: float = 1.0) -> Layering:
+    """Give every vertex a layer, with β at most the larger of (2+ε)α and about α^exponent."""
+    rule, rest = beta_rule(options, exponent), Remainder.whole(graph)
+    step = partial(peel_round, graph)
+    if options.method == "lca":
+        step = partial(lca_round, graph, options)
+        if rule.fixed is None and graph.num_edges:
+            rest, guesses, bound = guess_arboricity(rest, step, rule)
+            return Layering(rest, bound, guesses)
+    while rest.vertices:
+        beta = max(rest.beta, rule(rest.edges / rest.vertices))
+        if rest.is_stuck(beta):
+            raise too_small(rest, beta, options)
+        if options.method == "auto" and graph.fits(rest.vertices, rest.edges):
+            rest = peel_in_one_task(graph, rest, rule)
+        else:
+            rest = step(rest, beta)
+    return Layering(rest, rest.arboricity_bound)
+
+
+def peel_to_core(graph: BlockGraph, options: Options) -> Layering:
+    """Peel until the remainder fits in a task, and leave as much of it as fits."""
+    rule, rest = beta_rule(options), Remainder.whole(graph)
+    while not graph.fits(rest.vertices, rest.edges):
+        beta = max(rest.beta, replace(rule, fixed=None)(rest.edges / rest.vertices))
+        beta = beta if rule.fixed is None else min(beta, rule.fixed)
+        if rest.is_stuck(beta):
+            raise too_small(rest, beta, options)
+        rest = peel_round(graph, rest, min(beta, _least_sufficient(rest, graph.local_space)))
+    return Layering(rest, rest.arboricity_bound)
+
+
+def check_layers(graph: BlockGraph, layering: Layering) -> None:
+    """Fail unless every vertex has at most β neighbors in its own or higher layers."""
+    with graph.round("verify"):
+        tally = graph.run(
+            _count_upward,
+            {"layer": layering.layers},
+            combine={"upward": np.add},
+            tally=partial(_count_overfull, layering.beta),
+        ).tally
+    if overfull := tally.total("overfull"):
+        raise VerificationError(
+            f"{overfull:,} vertices have more than {layering.beta} neighbors in their own or "
+            "higher layers. This is a bug in sparsecolor; no result was returned."
+        )
+
+
+def _least_sufficient(rest: Remainder, local_space: int) -> int:
+    """Return the least degree whose removal should make the remainder fit.
+
+    Were edges random, one would stay with the square of the share of edge ends that stay.
+    """
+    ends = rest.degrees * rest.counts
+    staying = (ends.sum() - np.cumsum(ends)).astype(float)
+    edges = staying**2 / max(4 * rest.edges, 1)
+    vertices = rest.vertices - np.cumsum(rest.counts)
+    return int(rest.degrees[np.argmax(np.maximum(edges, vertices) <= 0.7 * local_space)])
+
+
+def _count_upward(block: Block, layer: Array) -> Output:
+    tails, heads = block.arcs()
+    return Output({"upward": block.count(tails[layer[heads] >= layer[tails]])})
+
+
+def _count_overfull(beta: int, upward: Array) -> dict[str, int]:
+    return {"overfull": int(np.count_nonzero(upward > beta))}

@@ -1,0 +1,112 @@
+"""One round of theorem 1.2: every vertex plays its game, and the proofs merge by minimum.
+
+A vertex with at most β neighbors wins at its first query, so only the others, the *heavy* ones,
+have lists worth reading. They play in groups, one task a group.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sparsecolor.kernels import game
+from sparsecolor.kernels.block import Block
+from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.rows import distinct
+from sparsecolor.options import Options
+from sparsecolor.partitioning.peeling import peel_round
+from sparsecolor.partitioning.remainder import Remainder, recount
+from sparsecolor.rounds.exploring import Lists, explore
+from sparsecolor.rounds.graph import BlockGraph, Mail, Output
+from sparsecolor.rounds.layout import Routes
+from sparsecolor.rounds.packets import DRIVER, Message, Packet, Packets
+
+
+def lca_round(graph: BlockGraph, options: Options, rest: Remainder, beta: int) -> Remainder:
+    """Add up to `depth` + 1 layers. Peel instead if not even one forwarding set fits a task."""
+    if beta >= graph.local_space:
+        return peel_round(graph, rest, beta)
+    depth = options.depth or game.DEFAULT_DEPTH
+    budget = options.query_budget or game.default_query_budget(beta, depth)
+    with graph.round("lca") as entry:
+        light = int(rest.counts[rest.degrees <= beta].sum())
+        state, tally, layers = rest.without_light(beta), Packets(), 1
+        played, fetches = Packets(), 0
+        if light < rest.vertices:
+            players = _Players(beta, depth, budget, graph.routes)
+            proofs, played, fetches = explore(graph, rest.state, beta, budget, players)
+            merged = graph.run(
+                partial(_merge, first=rest.num_layers),
+                {"state": state, **{f"proofs{i}": Mail(t, "proofs") for i, t in enumerate(proofs)}},
+                combine={"state": np.minimum},
+                tally=partial(_new_layers, rest.num_layers),
+            )
+            # The minimum can leave a layer empty, and layers are numbered without gaps.
+            used = distinct(merged.tally.concat("layers"))
+            state = merged.values["state"].map(partial(_close_gaps, used))
+            layers = len(used)
+            if merged.tally.total("remaining"):
+                state, tally = recount(graph, state)
+        after = rest.followed_by(state, tally, layers, beta)
+        entry.update(
+            after.sizes,
+            beta=beta,
+            share_layered=1 - after.vertices / rest.vertices,
+            mean_queries=(light + played.total("queries")) / rest.vertices,
+            max_queries=max(played.largest("max_queries"), 1),
+            query_budget=budget,
+            games_cut=played.total("cut"),
+            fetches=fetches,
+        )
+    return after
+
+
+@dataclass(frozen=True)
+class _Players:
+    """The exploration that `explore` runs: a game for each root."""
+
+    beta: int
+    depth: int
+    budget: int
+    routes: Routes
+
+    def __call__(
+        self, lists: Lists, roots: Array, capacity: int
+    ) -> tuple[Array, Array, Iterator[Message]]:
+        known = game.KnownGraph(lists.degrees, lists.indptr, lists.neighbors)
+        outcome = game.play_games(known, roots, self.beta, self.depth, self.budget, capacity)
+        return roots[~outcome.finished], outcome.wanted, self._report(lists, outcome)
+
+    def _report(self, lists: Lists, outcome: game.Outcome) -> Iterator[Message]:
+        # Layer 0 needs no proof beyond the vertex's own degree.
+        proved = np.flatnonzero(outcome.layers > 0)
+        vertices, layers = lists.vertices[proved], outcome.layers[proved]
+        for block, rows in self.routes.to_owners(vertices):
+            yield Message(block, "proofs", {"vertices": vertices[rows], "layers": layers[rows]})
+        queries = outcome.queries[outcome.finished]
+        summary = {
+            "queries": queries.sum(),
+            "max_queries": queries.max(initial=0),
+            "cut": np.count_nonzero(outcome.cut & outcome.finished),
+        }
+        yield Message(DRIVER, "summary", summary)
+
+
+def _merge(block: Block, state: Array, *, first: int, **proofs: Packets) -> Output:
+    """Keep the least layer that any game proved (lemma 4.10), after the earlier rounds' layers."""
+    received = Packets(packet for packets in proofs.values() for packet in packets)
+    rows = block.rows_of(received.concat("vertices"))
+    least = np.full(block.rows, game.UNLAYERED)
+    np.minimum.at(least, rows, received.concat("layers"))
+    return Output(
+        {"state": np.where(least < game.UNLAYERED, ~(first + least), state[: block.rows])}
+    )
+
+
+def _new_layers(first: int, state: Array) -> Packet:
+    return {"layers": distinct(~state[~state >= first]), "remaining": np.count_nonzero(state >= 0)}
+
+
+def _close_gaps(used: Array, _: Array, state: Array) -> Array:
+    return np.where(~state >= used[0], ~(used[0] + np.searchsorted(used, ~state)), state)

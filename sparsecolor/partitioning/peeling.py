@@ -1,0 +1,53 @@
+"""Peeling (Barenboim and Elkin): a round removes the vertices with at most β neighbors left."""
+
+from functools import partial
+
+import numpy as np
+
+from sparsecolor.kernels import peel
+from sparsecolor.kernels.block import Block
+from sparsecolor.kernels.excerpt import Subgraph, induced
+from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.peel import BetaRule
+from sparsecolor.partitioning.remainder import Remainder, recount
+from sparsecolor.rounds import gather
+from sparsecolor.rounds.build import tally_degrees
+from sparsecolor.rounds.graph import BlockGraph, Output
+from sparsecolor.rounds.packets import Packet, Packets
+
+
+def peel_round(graph: BlockGraph, rest: Remainder, beta: int) -> Remainder:
+    """Add one layer. Emptying the graph needs no pass over it."""
+    with graph.round("peel") as entry:
+        state, tally = rest.without_light(beta), Packets()
+        if rest.degrees[-1] > beta:
+            state, tally = recount(graph, state)
+        after = rest.followed_by(state, tally, 1, beta)
+        entry.update(after.sizes, beta=beta, share_layered=1 - after.vertices / rest.vertices)
+    return after
+
+
+def peel_in_one_task(graph: BlockGraph, rest: Remainder, rule: BetaRule) -> Remainder:
+    """Add all layers that β allows, to a remainder that fits in a task."""
+    with graph.round("peel locally") as entry:
+        excerpts = graph.send(_send_remainder, {"state": rest.state})
+        (peeled,) = gather.solve(graph, excerpts, partial(_peel, rule, rest.beta))
+        layers, degrees = peeled["layers"], peeled["degrees"]
+        state = np.where(layers < 0, degrees, ~(rest.num_layers + layers))
+        after = rest.followed_by(
+            rest.state.patched(peeled["vertices"], state),
+            Packets([tally_degrees(state)]),
+            int(layers.max()) + 1,
+            peeled["beta"],
+        )
+        entry.update(after.sizes, beta=after.beta, share_layered=1 - after.vertices / rest.vertices)
+    return after
+
+
+def _send_remainder(block: Block, state: Array) -> Output:
+    return Output(messages=gather.excerpt_for(0, induced(block, state >= 0)))
+
+
+def _peel(rule: BetaRule, beta: int, _: int, rest: Subgraph) -> Packet:
+    layers, degrees, beta = peel.peel(rest.indptr, rest.neighbors, rule, beta)
+    return {"vertices": rest.vertices, "layers": layers, "degrees": degrees, "beta": beta}

@@ -1,0 +1,125 @@
+"""A partition in progress: the layers so far, and the graph that remains."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sparsecolor.errors import OptionError
+from sparsecolor.kernels.block import Block
+from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.rows import sum_by_key
+from sparsecolor.options import Options
+from sparsecolor.rounds.build import tally_degrees
+from sparsecolor.rounds.graph import BlockGraph, Output
+from sparsecolor.rounds.lookup import Values
+from sparsecolor.rounds.packets import Packets
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """`state` is a remaining vertex's degree among the remaining, and `~layer` for any other."""
+
+    state: Values
+    degrees: Array  # the distinct remaining degrees, ascending
+    counts: Array  # the number of vertices with each
+    num_layers: int = 0
+    beta: int = 0
+    # The (first layer, vertices, edges) of each earlier remainder.
+    history: tuple[tuple[int, int, int], ...] = ()
+
+    @staticmethod
+    def whole(graph: BlockGraph) -> "Remainder":
+        """The remainder before any vertex has a layer."""
+        return Remainder(graph.degrees, *_histogram(graph.degree_tally))
+
+    @property
+    def vertices(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def edges(self) -> int:
+        return int(self.counts @ self.degrees) // 2
+
+    @property
+    def sizes(self) -> dict[str, Any]:
+        """What is left, as the report states it."""
+        return {"vertices": self.vertices, "edges": self.edges}
+
+    @property
+    def layers(self) -> Values:
+        """Every vertex's layer, with all that remain in one more on top."""
+        return self.state.map(partial(_layers, self.num_layers))
+
+    @property
+    def arboricity_bound(self) -> int:
+        """A lower bound on α: the largest ⌈m / (n - 1)⌉ of any remainder (definition 3.1)."""
+        sizes = (*self.history, (0, self.vertices, self.edges))
+        return max(-(-edges // max(vertices - 1, 1)) for _, vertices, edges in sizes)
+
+    def is_stuck(self, beta: int) -> bool:
+        """Tell whether every remaining vertex has more than β neighbors."""
+        return self.vertices > 0 and self.degrees[0] > beta
+
+    def without_light(self, beta: int) -> Values:
+        """Put the vertices with at most β neighbors in the next layer. Degrees are then stale."""
+        return self.state.map(partial(_remove, beta, self.num_layers))
+
+    def followed_by(self, state: Values, tally: Packets, layers: int, beta: int) -> "Remainder":
+        """Return the remainder after `layers` more layers."""
+        degrees, counts = _histogram(tally)
+        return replace(
+            self,
+            state=state,
+            degrees=degrees,
+            counts=counts,
+            num_layers=self.num_layers + layers,
+            beta=max(self.beta, beta),
+            history=(*self.history, (self.num_layers, self.vertices, self.edges)),
+        )
+
+
+def recount(graph: BlockGraph, state: Values) -> tuple[Values, Packets]:
+    """Count each remaining vertex's remaining neighbors, and tally these degrees."""
+    outcome = graph.run(
+        _recount, {"state": state}, combine={"degree": _add_pieces}, tally=tally_degrees
+    )
+    return outcome.values["degree"], outcome.tally
+
+
+def too_small(rest: Remainder, beta: int, options: Options) -> OptionError:
+    """Explain why a given β or arboricity cannot layer `rest`."""
+    least = int(rest.degrees[0])
+    given, remedy = f"beta={beta}", f"beta={least}"
+    if options.arboricity is not None:
+        given = f"arboricity={options.arboricity} (beta={beta})"
+        remedy = f"arboricity={int(np.ceil(least / (2 + options.epsilon)))} (beta={least})"
+    return OptionError(
+        f"{given} is too small for this graph: {rest.vertices:,} vertices and {rest.edges:,} edges "
+        f"are left, with minimum degree {least}. {remedy} would make progress. Leave the option "
+        "out to have it found."
+    )
+
+
+def _remove(beta: int, layer: int, _: Array, state: Array) -> Array:
+    return np.where((state >= 0) & (state <= beta), ~layer, state)
+
+
+def _recount(block: Block, state: Array) -> Output:
+    remains = state >= 0
+    tails, heads = block.arcs(remains)
+    degree = block.count(tails[remains[heads]])
+    return Output({"degree": np.where(remains[: block.rows], degree, state[: block.rows])})
+
+
+def _add_pieces(state: Array, other: Array) -> Array:
+    return np.where(state < 0, state, state + other)
+
+
+def _layers(top: int, _: Array, state: Array) -> Array:
+    return np.where(state < 0, ~state, top)
+
+
+def _histogram(tally: Packets) -> tuple[Array, Array]:
+    return sum_by_key(tally.concat("degrees"), tally.concat("counts"))
