@@ -1,0 +1,68 @@
+"""The table of algorithms, and what is done around each of them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from sparsecolor.coloring.auto import auto
+from sparsecolor.coloring.balance import balance
+from sparsecolor.coloring.check import check_coloring
+from sparsecolor.coloring.derandomized import derandomized, superlinear
+from sparsecolor.coloring.fixed import count_changes, fix_colors
+from sparsecolor.coloring.linear import linear
+from sparsecolor.coloring.linial import quadratic, superquadratic
+from sparsecolor.coloring.state import Classes, Coloring
+from sparsecolor.kernels.jit import Array
+from sparsecolor.options import Options
+from sparsecolor.rounds.graph import BlockGraph
+from sparsecolor.rounds.lookup import Values
+
+ALGORITHMS: dict[str, Callable[[BlockGraph, Options], Coloring]] = {
+    "auto": auto,
+    "linear": linear,
+    "superlinear": superlinear,
+    "quadratic": quadratic,
+    "superquadratic": superquadratic,
+    "derandomized": derandomized,
+}
+
+
+def color_graph(
+    graph: BlockGraph, options: Options, given: Values | None = None, repair: bool = False
+) -> tuple[Coloring, Classes]:
+    """Return a checked coloring and its classes.
+
+    `given` colors are kept, but with `repair` for one end of each conflict. Without any, the
+    colors are renumbered to leave no gaps.
+    """
+    fixed = None if given is None else fix_colors(graph, given, repair=repair)
+    if fixed is not None:
+        coloring = auto(graph, options, fixed)
+    elif graph.num_edges:
+        coloring = ALGORITHMS[options.algorithm](graph, options)
+    else:
+        coloring = Coloring(Values(), 1, {"beta": 0})
+
+    coloring, classes = check_coloring(graph, coloring)
+    if options.balance:
+        kept = fixed.color if fixed else Values.constant(-1)
+        coloring = replace(coloring, color=balance(graph, coloring.color, classes, kept))
+        coloring, classes = check_coloring(graph, coloring)
+    if given is None:
+        return without_gaps(coloring, classes)
+    if fixed is not None and repair:
+        changes = fixed.facts | count_changes(graph, given, coloring.color)
+        coloring = replace(coloring, facts=coloring.facts | changes)
+    return coloring, classes
+
+
+def without_gaps(coloring: Coloring, classes: Classes) -> tuple[Coloring, Classes]:
+    """Renumber the colors in use from 0, in their order."""
+    color = coloring.color.map(partial(_rank_among, classes.colors))
+    return replace(coloring, color=color), Classes(np.arange(len(classes.colors)), classes.sizes)
+
+
+def _rank_among(colors: Array, _: Array, color: Array) -> Array:
+    return np.where(color < 0, color, np.searchsorted(colors, color))

@@ -1,0 +1,100 @@
+"""Claims: each item tells the cells of its resources which color it has, and hears of clashes.
+
+Cells are spread over tasks by hash, so the busiest resource weighs on no task more than any other.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsecolor.kernels.block import Block
+from sparsecolor.kernels.cells import cells_of
+from sparsecolor.kernels.ids import mix, scale
+from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.rows import groups, run_ranks, run_starts
+from sparsecolor.rounds.graph import BlockGraph, Mail, Output
+from sparsecolor.rounds.layout import Routes
+from sparsecolor.rounds.lookup import Values
+from sparsecolor.rounds.packets import DRIVER, Inbox, Message, Packets
+from sparsecolor.rounds.tables import Table
+
+_SHIFTS = 1 << 12
+
+
+class Verdicts(NamedTuple):
+    """What the cells told each row's item about its fresh color."""
+
+    lost: Array
+    taken: Array  # the colors in use, in the same run of 64, on any of its resources
+    rank: Array  # its place among the losers of a cell
+    shift: Array  # a random number that those losers share
+
+    @staticmethod
+    def read(block: Block, replies: Packets) -> "Verdicts":
+        rows = block.rows_of(replies.concat("items"))
+        taken, ticket = np.zeros(block.rows, np.int64), np.full(block.rows, -1)
+        np.bitwise_or.at(taken, rows, replies.concat("taken"))
+        np.maximum.at(ticket, rows, replies.concat("tickets"))
+        return Verdicts(ticket >= 0, taken, *np.divmod(ticket, _SHIFTS))
+
+
+def exchange(graph: BlockGraph, color: Values, fresh: Values, seed: int = 0) -> Mail:
+    """Describe the replies to the `fresh` items. They yield to the others, and to lower numbers."""
+    return Mail(_judged(graph, color, fresh, seed), "replies")
+
+
+def clashes(graph: BlockGraph, color: Values) -> Packets:
+    """Count the claims that repeat another's resource and color, with a few pairs of items."""
+    return graph.cluster.collect(_judged(graph, color, Values(), 0))["clashes"]
+
+
+def to_cells(cells: Array, tasks: int) -> Iterator[tuple[int, Array]]:
+    """Yield each task that holds some of the cells, with their indices."""
+    return groups(scale(mix(cells), tasks), tasks)
+
+
+def _judged(graph: BlockGraph, color: Values, fresh: Values, seed: int) -> Table:
+    tasks = graph.num_blocks
+    claims = graph.send(partial(_claim, tasks=tasks), {"color": color, "fresh": fresh})
+    return graph.cluster.apply(partial(_judge, graph.routes, seed), tasks, claims)
+
+
+def _claim(block: Block, color: Array, fresh: Array, *, tasks: int) -> Output:
+    items, resources = block.arcs(color >= 0)
+    claims = {
+        "items": block.vertices[items],
+        "resources": block.vertices[resources],
+        "colors": color[items],
+        "fresh": fresh[items],
+    }
+    cells, _ = cells_of(claims["resources"], claims["colors"])
+    return Output(
+        messages=(
+            Message(task, "claims", {name: column[rows] for name, column in claims.items()})
+            for task, rows in to_cells(cells, tasks)
+        )
+    )
+
+
+def _judge(routes: Routes, seed: int, _: int, inbox: Inbox) -> Iterator[Message]:
+    items, resources, colors, fresh = map(
+        inbox["claims"].concat, ("items", "resources", "colors", "fresh")
+    )
+    order = np.lexsort((fresh << 40 | items, resources << 31 | colors))
+    items, fresh = items[order], fresh[order]
+    cells, bits = cells_of(resources[order], colors[order])
+    is_first = run_starts(cells)
+    losers = np.flatnonzero(~is_first & ~run_starts(bits))
+    examples = {"tails": items[losers[:3]], "heads": items[losers[:3] - 1]}
+    yield Message(DRIVER, "clashes", {"conflicts": len(losers), **examples})
+
+    taken = np.bitwise_or.reduceat(bits, np.flatnonzero(is_first))[np.cumsum(is_first) - 1]
+    tickets = np.full(len(items), -1)
+    tickets[losers] = run_ranks(cells[losers]) * _SHIFTS + scale(mix(cells[losers], seed), _SHIFTS)
+    asking = np.flatnonzero(fresh)
+    for block, rows in routes.to_owners(items[asking]):
+        rows = asking[rows]
+        reply = {"items": items[rows], "taken": taken[rows], "tickets": tickets[rows]}
+        yield Message(block, "replies", reply)

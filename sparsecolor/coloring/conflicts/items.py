@@ -1,0 +1,196 @@
+"""The rounds that color items.
+
+The items of the busiest resources go first, a window at a time, if they are few. The others guess
+within a palette that starts at the lower bound and grows only while guesses find no room. One
+task settles the last of them.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from sparsecolor.coloring.algorithms import without_gaps
+from sparsecolor.coloring.balance import Shares, even_out
+from sparsecolor.coloring.check import judge
+from sparsecolor.coloring.conflicts import claims
+from sparsecolor.coloring.conflicts.claims import Verdicts
+from sparsecolor.coloring.conflicts.survey import Survey, survey_table
+from sparsecolor.coloring.conflicts.window import Window, color_window
+from sparsecolor.coloring.fixed import count_changes, refuse_clashes
+from sparsecolor.coloring.state import Classes, Coloring, tally_colors
+from sparsecolor.kernels.block import Block
+from sparsecolor.kernels.cells import pick_free
+from sparsecolor.kernels.ids import mix, scale
+from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.rows import run_ranks, sum_by_key
+from sparsecolor.options import Options
+from sparsecolor.rounds.graph import BlockGraph, Output
+from sparsecolor.rounds.lookup import Values
+from sparsecolor.rounds.packets import Packets
+
+_HEAVY_WINDOWS = 6
+
+
+def color_items(
+    graph: BlockGraph, options: Options, given: Values | None = None, repair: bool = False
+) -> tuple[Coloring, Classes]:
+    """Return a checked coloring of the items and its classes, as `color_graph` does."""
+    survey = survey_table(graph, given or Values.constant(-1))
+    fixed, facts = survey.color, survey.facts
+    if given is not None:
+        with graph.round("conflicts"):
+            found = claims.clashes(graph, fixed)
+            if not repair:
+                refuse_clashes(graph, found, skip=1)
+            elif found.total("conflicts"):
+                fixed, _ = _undo_clashes(graph, fixed.map(_uncolored), fixed, Values.constant(1))
+
+    color = _color_the_rest(graph, survey, fixed, options.effort)
+    coloring = Coloring(color, survey.bound, facts, survey.clique, survey.load)
+    classes = _check(graph, coloring)
+    if options.balance:
+        color = even_out(graph, color, classes, partial(_move, graph, fixed))
+        coloring = replace(coloring, color=color)
+        classes = _check(graph, coloring)
+    if given is None:
+        return without_gaps(coloring, classes)
+    if repair:
+        facts = (
+            facts | count_changes(graph, given, color) | {"new_conflicts": found.total("conflicts")}
+        )
+    return replace(coloring, facts=facts), classes
+
+
+def _color_the_rest(graph: BlockGraph, survey: Survey, color: Values, effort: str) -> Values:
+    room = graph.num_edges + graph.num_vertices if graph.num_blocks == 1 else 2 * graph.local_space
+    palette = min(max(survey.load, survey.given_palette), survey.bound)
+    stalled = False
+    for seed in range(2**31):
+        with graph.round("items") as entry:
+            inputs = {"color": color, "busiest": survey.busiest}
+            pending = graph.run(_weigh_uncolored, inputs).summary
+            loads, weights = sum_by_key(pending.concat("loads"), pending.concat("weights"))
+            left, weight = pending.total("items"), int(weights.sum())
+            heavy = weights[2 * loads > survey.load].sum()
+            if left and (weight <= room or stalled or 0 < heavy <= _HEAVY_WINDOWS * room):
+                window = Window.fitting(loads, weights, room)
+                color = color_window(graph, color, survey.busiest, window, effort, seed)
+                stalled, left = False, left * (weight > room)
+            elif left:
+                color, lost, full = _guess(graph, color, palette, seed)
+                stalled = lost > 0.9 * left and palette == survey.bound
+                if lost > 0.6 * left or 2 * full > lost:
+                    growth = palette * max(full / survey.facts["items"] / 2, 0.005)
+                    palette = min(palette + 1 + int(growth), survey.bound)
+                left = lost
+            entry.update(vertices=left, edges=weight * (left > 0), palette=palette)
+        if not left:
+            break
+    return color
+
+
+def _weigh_uncolored(block: Block, color: Array, busiest: Array) -> Output:
+    rows = np.flatnonzero(color[: block.rows] == -1)
+    loads, weights = sum_by_key(busiest[rows], np.diff(block.indptr)[rows] + (rows < block.spoken))
+    items = np.count_nonzero(rows < block.spoken)
+    return Output(summary={"loads": loads, "weights": weights, "items": items})
+
+
+def _guess(graph: BlockGraph, color: Values, palette: int, seed: int) -> tuple[Values, int, int]:
+    """Let the uncolored items guess blindly, and the losers again from what they then know.
+
+    Returns the colors, the number of items that lost twice, and of those that found no room.
+    """
+    fresh, blind = color.map(_is_uncolored), color.map(partial(_blind_guess, palette, seed))
+    outcome = graph.run(
+        partial(_guess_again, palette=palette),
+        {"color": blind, "replies": claims.exchange(graph, blind, fresh, seed)},
+        combine={"color": np.maximum, "fresh": np.maximum},
+    )
+    second, fresh = outcome.values["color"], outcome.values["fresh"]
+    color, tally = _undo_clashes(graph, color, second, fresh)
+    return color, tally.total("uncolored"), outcome.summary.total("full")
+
+
+def _guess_again(block: Block, color: Array, replies: Packets, *, palette: int) -> Output:
+    lost, taken, rank, shift = Verdicts.read(block, replies)
+    color, again = _as_spoken(block, color), color[: block.rows][lost]
+    pick_free(again, taken[lost], rank[lost], shift[lost], palette)
+    color[lost] = again
+    return Output({"color": color, "fresh": lost}, {"full": np.count_nonzero(again < 0)})
+
+
+def _undo_clashes(
+    graph: BlockGraph, old: Values, new: Values, fresh: Values
+) -> tuple[Values, Packets]:
+    """Put the fresh items that clash back to their `old` colors, and tally the result."""
+    inputs = {"old": old, "new": new, "replies": claims.exchange(graph, new, fresh)}
+    outcome = graph.run(_revert, inputs, combine={"color": np.maximum}, tally=tally_colors)
+    return outcome.values["color"], outcome.tally
+
+
+def _revert(block: Block, old: Array, new: Array, replies: Packets) -> Output:
+    lost = Verdicts.read(block, replies).lost
+    return Output(
+        {"color": _as_spoken(block, np.where(lost, old[: block.rows], new[: block.rows]))}
+    )
+
+
+def _as_spoken(block: Block, color: Array) -> Array:
+    """One block hears the replies to hubs, so the others must not outvote it."""
+    return np.where(np.arange(block.rows) < block.spoken, color[: block.rows], -3)
+
+
+def _move(
+    graph: BlockGraph, fixed: Values, color: Values, shares: Shares
+) -> tuple[Values, Classes]:
+    moved = graph.run(
+        partial(_propose, shares=shares),
+        {"color": color, "fixed": fixed},
+        combine={"color": np.maximum, "fresh": np.maximum},
+    ).values
+    color, tally = _undo_clashes(graph, color, moved["color"], moved["fresh"])
+    return color, Classes.of(tally)
+
+
+def _propose(block: Block, color: Array, fixed: Array, *, shares: Shares) -> Output:
+    """Pair a random few of each overfull class with the places that others have to fill."""
+    surplus = shares.of(block.index)
+    rows = np.flatnonzero(fixed[: block.owned] == -1)
+    classes, lots = (
+        np.searchsorted(shares.colors, color[rows]),
+        mix(block.vertices[rows], shares.seed),
+    )
+    order = np.lexsort((lots, classes))
+    order = order[run_ranks(classes[order]) < surplus[classes[order]]]
+    movers = rows[order[np.argsort(lots[order])]]
+    places = np.repeat(shares.colors, np.maximum(-surplus, 0))
+    places = places[np.argsort(mix(np.arange(len(places)), shares.seed))][: len(movers)]
+    new = color.copy()
+    new[movers[: len(places)]] = places
+    return Output({"color": new, "fresh": new != color})
+
+
+def _check(graph: BlockGraph, coloring: Coloring) -> Classes:
+    with graph.round("verify") as entry:
+        tally = graph.run(_tally, {"color": coloring.color}).summary
+        found = claims.clashes(graph, coloring.color)
+        entry.update(vertices=0, edges=0)
+    return judge(tally, coloring, found.total("conflicts"), 0)
+
+
+def _tally(block: Block, color: Array) -> Output:
+    return Output(summary=tally_colors(color[: block.spoken]))
+
+
+def _uncolored(_: Array, color: Array) -> Array:
+    return np.minimum(color, -1)
+
+
+def _is_uncolored(_: Array, color: Array) -> Array:
+    return (color == -1).astype(np.int64)
+
+
+def _blind_guess(palette: int, seed: int, vertices: Array, color: Array) -> Array:
+    return np.where(color == -1, scale(mix(vertices, seed), palette), color)

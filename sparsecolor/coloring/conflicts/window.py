@@ -1,0 +1,125 @@
+"""Coloring as many items as fit in one task, exactly, around the colors in use."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sparsecolor.coloring.conflicts.claims import to_cells
+from sparsecolor.kernels.block import Block
+from sparsecolor.kernels.cells import cells_of, first_fit_items, merged
+from sparsecolor.kernels.core import solve_core
+from sparsecolor.kernels.ids import mix
+from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.rows import distinct, from_arcs, ranges
+from sparsecolor.rounds.graph import BlockGraph, Output
+from sparsecolor.rounds.lookup import Values
+from sparsecolor.rounds.packets import DRIVER, Inbox, Message, Packet
+
+
+@dataclass(frozen=True)
+class Window:
+    """The uncolored items whose busiest resource has a load above `load`, and a share at it."""
+
+    load: int
+    share: float
+
+    @staticmethod
+    def fitting(loads: Array, weights: Array, room: int) -> "Window":
+        """Take the busiest items first, given the weight of those at each of the rising `loads`."""
+        above = weights.sum() - np.cumsum(weights)
+        index = np.argmax(above < room)
+        return Window(int(loads[index]), float((room - above[index]) / max(weights[index], 1)))
+
+    def members(self, block: Block, color: Array, busiest: Array, seed: int) -> Array:
+        drawn = mix(block.vertices, seed) / 2**64 <= self.share
+        return (color == -1) & ((busiest > self.load) | (busiest == self.load) & drawn)
+
+
+def color_window(
+    graph: BlockGraph, color: Values, busiest: Values, window: Window, effort: str, seed: int
+) -> Values:
+    """Color the items of `window`. The colors in use arrive as cells, merged on the way."""
+    cluster, tasks = graph.cluster, graph.num_blocks
+    inputs = {"color": color, "busiest": busiest}
+    mark = partial(_mark_resources, window=window, seed=seed)
+    wanted = graph.run(mark, inputs, combine={"wanted": np.maximum}).values["wanted"]
+    send = partial(_send, window=window, seed=seed, tasks=tasks)
+    sent = graph.run(send, {**inputs, "wanted": wanted}, keep=True).table
+    cells = cluster.apply(_merge_cells, tasks, sent.only("cells"))
+    solve = partial(_solve, effort, 2 * graph.local_space)
+    for solution in cluster.collect(cluster.apply(solve, 1, sent.only("items"), cells))["solution"]:
+        color = color.patched(solution["items"], solution["colors"])
+    return color
+
+
+def _mark_resources(
+    block: Block, color: Array, busiest: Array, *, window: Window, seed: int
+) -> Output:
+    tails, heads = block.arcs(color < -1)
+    return Output(
+        {"wanted": block.count(tails[window.members(block, color, busiest, seed)[heads]]) > 0}
+    )
+
+
+def _send(
+    block: Block,
+    color: Array,
+    busiest: Array,
+    wanted: Array,
+    *,
+    window: Window,
+    seed: int,
+    tasks: int,
+) -> Output:
+    members = window.members(block, color, busiest, seed)
+    rows, (items, resources) = np.flatnonzero(members[: block.rows]), block.arcs(members)
+    own = {
+        "items": block.vertices[rows],
+        "busiest": busiest[rows],
+        "lengths": block.count(items)[rows],
+        "resources": block.vertices[resources],
+    }
+    messages = [Message(0, "items", own)] if len(rows) else []
+
+    items, resources = block.arcs(color >= 0)
+    kept = wanted[resources] > 0
+    cells, bits = merged(*cells_of(block.vertices[resources[kept]], color[items[kept]]))
+    for task, found in to_cells(cells, tasks):
+        messages.append(Message(task, "cells", {"cells": cells[found], "bits": bits[found]}))
+    return Output(messages=messages)
+
+
+def _merge_cells(_: int, inbox: Inbox) -> Iterator[Message]:
+    cells, bits = merged(inbox["cells"].concat("cells"), inbox["cells"].concat("bits"))
+    yield Message(0, "cells", {"cells": cells, "bits": bits})
+
+
+def _solve(effort: str, room: int, _: int, inbox: Inbox) -> Iterator[Message]:
+    sent, cells = inbox["items"], inbox["cells"]
+    items = distinct(sent.concat("items"))
+    rows = np.searchsorted(items, sent.concat("items"))
+    tails = np.repeat(rows, sent.concat("lengths"))
+    by_item = np.argsort(tails, kind="stable")
+    tails, resources = tails[by_item], sent.concat("resources")[by_item]
+    indptr = np.searchsorted(tails, np.arange(len(items) + 1))
+
+    _, local, loads = np.unique(resources, return_inverse=True, return_counts=True)
+    busiest = np.zeros(len(items), np.int64)
+    busiest[rows] = sent.concat("busiest")
+    order = np.lexsort((-np.bincount(tails, loads[local], len(items)), -busiest))
+    colors = first_fit_items(indptr, resources, order, cells.concat("cells"), cells.concat("bits"))
+    if not cells and colors.max() >= loads.max(initial=1) and loads @ loads <= room:
+        better = _color_pairs(tails, local, loads, len(items), effort)
+        colors = min(colors, better, key=np.max)
+    solution: Packet = {"items": items, "colors": colors}
+    yield Message(DRIVER, "solution", solution)
+
+
+def _color_pairs(items: Array, resources: Array, loads: Array, size: int, effort: str) -> Array:
+    """Where even the conflicting pairs fit in the task, the search for few colors applies."""
+    sharing = items[np.argsort(resources, kind="stable")]
+    tails = np.repeat(items, loads[resources])
+    heads = sharing[ranges((np.cumsum(loads) - loads)[resources], loads[resources])]
+    return solve_core(*from_arcs(tails[tails != heads], heads[tails != heads], size), effort).colors

@@ -1,0 +1,94 @@
+"""Coloring the core, the densest part of the graph, in one task."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sparsecolor.kernels import peel
+from sparsecolor.kernels.adjacency import Adjacency
+from sparsecolor.kernels.block import Block
+from sparsecolor.kernels.core import ATTEMPTS, solve_core
+from sparsecolor.kernels.excerpt import Subgraph, induced
+from sparsecolor.kernels.greedy import first_fit
+from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.order import smallest_last
+from sparsecolor.kernels.greedy import color_around
+from sparsecolor.options import Options
+from sparsecolor.partitioning.layering import beta_rule
+from sparsecolor.partitioning.remainder import Remainder, too_small
+from sparsecolor.rounds import gather
+from sparsecolor.rounds.graph import BlockGraph, Output
+from sparsecolor.rounds.lookup import Values
+from sparsecolor.rounds.packets import Packet
+
+
+@dataclass(frozen=True)
+class Core:
+    """The core's colors, and the evidence found in it."""
+
+    vertices: Array
+    colors: Array
+    clique: Array
+    lower_bound: int
+    degeneracy: int
+
+
+def color_core(
+    graph: BlockGraph, options: Options, layers: Values, first: int, fixed: Values | None, room: int
+) -> Core:
+    """Color the layers from `first` up, around the `fixed` colors, with colors below `room`.
+
+    Each seeded attempt has its own task, and the best one wins.
+    """
+    attempts = ATTEMPTS[options.effort] if fixed is None else 1
+    inputs = {"layer": layers} if fixed is None else {"layer": layers, "fixed": fixed}
+    excerpts = graph.send(partial(_send_core, first=first, tasks=attempts, room=room), inputs)
+    rule = beta_rule(options)
+    solutions = gather.solve(graph, excerpts, partial(_solve, options.effort, rule), attempts)
+    if "stuck" in solutions[0]:
+        degrees, counts = np.unique(solutions[0]["stuck"], return_counts=True)
+        raise too_small(Remainder(Values(), degrees, counts), rule(0), options)
+    best = min(solutions, key=lambda solution: solution["colors"].max())
+    return Core(
+        vertices=best["vertices"],
+        colors=best["colors"],
+        clique=max((solution["clique"] for solution in solutions), key=len),
+        lower_bound=solutions.largest("lower_bound"),
+        degeneracy=best["degeneracy"],
+    )
+
+
+def _send_core(
+    block: Block, layer: Array, fixed: Array | None = None, *, first: int, tasks: int, room: int
+) -> Output:
+    fields = {} if fixed is None else {"fixed": fixed}
+    excerpt = induced(block, layer >= first, fixed, room, **fields)
+    return Output(messages=[m for task in range(tasks) for m in gather.excerpt_for(task, excerpt)])
+
+
+def _solve(effort: str, rule: peel.BetaRule, attempt: int, core: Subgraph) -> Packet:
+    solution = solve_core(core.indptr, core.neighbors, effort, attempt)
+    if rule.fixed is not None and solution.degeneracy > rule.fixed:
+        layers, degrees, _ = peel.peel(core.indptr, core.neighbors, rule, rule.fixed)
+        return {"stuck": degrees[layers < 0]}
+    colors = solution.colors
+    if "fixed" in core.fields and (core.blocked.any() or (core.fields["fixed"] >= 0).any()):
+        colors = _color_around_fixed(core)
+    return {
+        "vertices": core.vertices,
+        "colors": colors,
+        "clique": core.vertices[solution.clique],
+        "lower_bound": solution.lower_bound,
+        "degeneracy": solution.degeneracy,
+    }
+
+
+def _color_around_fixed(core: Subgraph) -> Array:
+    """Take the better of DSATUR and smallest-last, of which the second has the bound."""
+    colors = core.fields["fixed"].copy()
+    free = np.flatnonzero(colors < 0)
+    rest, blocked = Adjacency.of(core.indptr, core.neighbors).induced(free), core.blocked[free]
+    candidates = color_around(*rest, blocked), first_fit(*rest, smallest_last(*rest)[0], blocked)
+    colors[free] = min(candidates, key=lambda candidate: candidate.max(initial=0))
+    return colors

@@ -1,0 +1,49 @@
+"""A coloring on the cluster, and what the driver knows about it."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.rows import sum_by_key
+from sparsecolor.rounds.lookup import Values
+from sparsecolor.rounds.packets import Packet, Packets
+
+
+@dataclass(frozen=True)
+class Coloring:
+    """What an algorithm returns. Its colors are below `palette_bound`, but may have gaps."""
+
+    color: Values
+    palette_bound: int
+    facts: dict[str, Any] = field(default_factory=dict)
+    clique: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    lower_bound: int = 0
+
+
+class Classes(NamedTuple):
+    """The colors in use, ascending, and how many vertices have each."""
+
+    colors: Array
+    sizes: Array
+
+    @staticmethod
+    def of(tally: Packets) -> "Classes":
+        """Add up what `tally_colors` found."""
+        return Classes(*sum_by_key(tally.concat("colors"), tally.concat("sizes")))
+
+    @property
+    def palette(self) -> int:
+        """The least number above all colors."""
+        return int(self.colors.max(initial=-1)) + 1
+
+    def count_from(self, color: int) -> int:
+        """Count the vertices with this color or a higher one."""
+        return int(self.sizes[self.colors >= color].sum())
+
+
+def tally_colors(color: Array, **_: Array) -> Packet:
+    """Count the vertices of each color, and those that have none."""
+    colors, sizes = np.unique(color[color >= 0], return_counts=True)
+    return {"colors": colors, "sizes": sizes, "uncolored": int(np.count_nonzero(color == -1))}
