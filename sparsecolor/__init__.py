@@ -1,1 +1,77 @@
-"""Deterministic, verified coloring of large sparse graphs on Apache Spark."""
+"""Deterministic, verified coloring of large sparse graphs on Apache Spark.
+
+Names load on first use, so that executors and `local_layer` import only what they need.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sparsecolor.errors import (
+    ClusterError,
+    InputError,
+    OptionError,
+    OutputError,
+    SparseColorError,
+    SparseColorWarning,
+    VerificationError,
+    WorkDirError,
+)
+
+if TYPE_CHECKING:
+    from sparsecolor.api import color, color_conflicts, color_edges, partition
+    from sparsecolor.io import Graph, read_graph
+    from sparsecolor.io.generate import generate
+    from sparsecolor.partitioning.local import LocalLayer, local_layer
+    from sparsecolor.report import Report
+    from sparsecolor.results import ColoringResult, PartitionResult
+    from sparsecolor.verification import PartitionCheck, Verification, verify, verify_partition
+
+__version__ = "0.1.0"
+
+_MODULES = {
+    "api": ("color", "color_conflicts", "color_edges", "partition"),
+    "io": ("Graph", "read_graph"),
+    "io.generate": ("generate",),
+    "partitioning.local": ("LocalLayer", "local_layer"),
+    "report": ("Report",),
+    "results": ("ColoringResult", "PartitionResult"),
+    "verification": ("PartitionCheck", "Verification", "verify", "verify_partition"),
+}
+
+__all__ = [
+    "ClusterError",
+    "ColoringResult",
+    "Graph",
+    "InputError",
+    "LocalLayer",
+    "OptionError",
+    "OutputError",
+    "PartitionCheck",
+    "PartitionResult",
+    "Report",
+    "SparseColorError",
+    "SparseColorWarning",
+    "Verification",
+    "VerificationError",
+    "WorkDirError",
+    "color",
+    "color_conflicts",
+    "color_edges",
+    "generate",
+    "local_layer",
+    "partition",
+    "read_graph",
+    "verify",
+    "verify_partition",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

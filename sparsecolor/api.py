@@ -1,0 +1,134 @@
+"""The functions that color and partition. `docs/reference.md` describes their options."""
+
+from dataclasses import fields
+from difflib import get_close_matches
+from typing import Any
+
+from sparsecolor import problems
+from sparsecolor.errors import OptionError
+from sparsecolor.io import as_graph, id_table
+from sparsecolor.options import Options
+from sparsecolor.results import ColoringResult, PartitionResult
+from sparsecolor.runs import run_coloring, run_partition
+
+
+def color(
+    graph: Any,
+    algorithm: str = "auto",
+    *,
+    src: str = "src",
+    dst: str = "dst",
+    vertices: Any = None,
+    distance: int = 1,
+    precolored: Any = None,
+    previous: Any = None,
+    **options: Any,
+) -> ColoringResult:
+    """Color the vertices so that no two neighbors match, and check that before returning.
+
+    Args:
+        graph: A `Graph` from `read_graph`, a Spark or pandas DataFrame of edges, a GraphFrame, a
+            NetworkX graph or a SciPy sparse matrix. Edges are undirected.
+        algorithm: `auto`, which uses the fewest colors, or one of the paper's: `linear`,
+            `superlinear`, `quadratic`, `superquadratic` and `derandomized`.
+        src, dst: The columns that hold the ends of an edge.
+        vertices: A DataFrame (id) of more vertices, so that isolated ones get a color.
+        distance: With 2, vertices that share a neighbor differ as well.
+        precolored: A DataFrame (id, color) of colors to keep exactly.
+        previous: An earlier result, or its colors. Only new vertices and one end of each new
+            conflict are colored anew.
+        **options: `effort`, `balance`, `epsilon`, `arboricity`, `beta`, `partition_method`,
+            `depth`, `query_budget`, `initial`, `palette_factor`, `lookup`, `local_space`,
+            `self_loops` and `work_dir`.
+
+    Example:
+        >>> triangle = spark.createDataFrame([(1, 2), (2, 3), (3, 1), (3, 4)], ["src", "dst"])
+        >>> result = color(triangle)
+        >>> result.num_colors, result.optimal, result.clique
+        (3, True, [1, 2, 3])
+    """
+    checked = _options(algorithm=algorithm, **options)
+    if distance not in (1, 2) or isinstance(distance, bool):
+        raise OptionError(f"distance must be 1 or 2, not {distance!r}.")
+    origin = as_graph(graph, src=src, dst=dst, vertices=vertices)
+    problem = (problems.vertex_problem if distance == 1 else problems.distance_two_problem)(origin)
+    return run_coloring(problem, origin, checked, precolored, previous)
+
+
+def color_conflicts(
+    table: Any,
+    item: str = "item",
+    resource: str = "resource",
+    *,
+    precolored: Any = None,
+    previous: Any = None,
+    **options: Any,
+) -> ColoringResult:
+    """Color items so that those which share a resource differ. `colors` is (id, color).
+
+    `table` is a Spark or pandas DataFrame with a row for each use of a `resource` by an `item`.
+    The other arguments are those of `color`, less the ones that choose a partition or algorithm.
+
+    Example:
+        >>> locks = [("pay", "alice"), ("pay", "bob"), ("refund", "bob"), ("audit", "carol")]
+        >>> result = color_conflicts(spark.createDataFrame(locks, ["item", "resource"]))
+        >>> result.num_colors, result.clique
+        (2, ['pay', 'refund'])
+    """
+    checked = _options(**options)
+    problem = problems.conflict_problem(id_table(table, {"item": item, "resource": resource}))
+    return run_coloring(problem, None, checked, precolored, previous)
+
+
+def color_edges(
+    graph: Any,
+    *,
+    src: str = "src",
+    dst: str = "dst",
+    precolored: Any = None,
+    previous: Any = None,
+    **options: Any,
+) -> ColoringResult:
+    """Color edges so that those which share a vertex differ.
+
+    `colors` is (src, dst, color), with each edge once and its smaller id first. So are `precolored`
+    and `previous`, in either direction. The other arguments are as in `color_conflicts`.
+    """
+    checked = _options(**options)
+    origin = as_graph(graph, src=src, dst=dst)
+    return run_coloring(problems.edge_problem(origin), origin, checked, precolored, previous)
+
+
+def partition(
+    graph: Any,
+    beta: int | None = None,
+    partition_method: str = "lca",
+    *,
+    src: str = "src",
+    dst: str = "dst",
+    vertices: Any = None,
+    **options: Any,
+) -> PartitionResult:
+    """Give each vertex a layer, such that it has at most β neighbors in its own or higher layers.
+
+    Without `beta` or `arboricity`, β is found, and is at most (2+ε)α. The other arguments are
+    those of `color`, less the ones that concern colors.
+
+    Example:
+        >>> path = spark.createDataFrame([(1, 2), (2, 3)], ["src", "dst"])
+        >>> partition(path, beta=1).to_dict()
+        {1: 0, 2: 1, 3: 0}
+    """
+    checked = _options(beta=beta, partition_method=partition_method or "lca", **options)
+    checked.refuse("a partition", "algorithm", "effort", "balance")
+    origin = as_graph(graph, src=src, dst=dst, vertices=vertices)
+    return run_partition(problems.vertex_problem(origin), origin, checked)
+
+
+def _options(**given: Any) -> Options:
+    known = [field.name for field in fields(Options)]
+    for name in given:
+        if name not in known:
+            hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(name, known, 1))
+            raise OptionError(f"There is no option {name!r}.{hint}")
+    return Options(**given)

@@ -1,0 +1,64 @@
+"""What a run found and did."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Report:
+    """The facts of a run. `docs/reference.md` describes each, and those in `details`."""
+
+    vertices: int
+    edges: int | None
+    self_loops: int
+    max_degree: int | None
+    options: dict[str, Any]
+    lookup: str
+    blocks: int
+    hubs: int
+    largest_block: int
+    seconds: float
+    rounds: list[dict[str, Any]]
+    beta: int | None = None
+    num_colors: int | None = None
+    lower_bound: int | None = None
+    optimal: bool | None = None
+    palette_bound: int | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain values that JSON can hold, with the `details` among the other fields."""
+        facts = asdict(self)
+        details, rounds = facts.pop("details"), facts.pop("rounds")
+        return {"format_version": FORMAT_VERSION, **facts, **details, "rounds": rounds}
+
+    def summary(self) -> dict[str, str]:
+        """Return the headline facts, in words."""
+        counts = {
+            "items" if "max_load" in self.details else "vertices": self.vertices,
+            "edges": self.edges,
+            "largest degree": self.max_degree,
+            "resources": self.details.get("resources"),
+            "largest load": self.details.get("max_load"),
+            "self-loops": self.self_loops or None,
+            "changed": self.details.get("changed"),
+        }
+        lines = {name: f"{count:,}" for name, count in counts.items() if count is not None}
+        if self.num_colors is None:
+            low, high = (self.details[f"arboricity_{end}_bound"] for end in ("lower", "upper"))
+            lines["partition"] = (
+                f"{_counted(self.details['num_layers'], 'layer')}, beta {self.beta}"
+            )
+            lines["arboricity"] = f"from {low} to {high}"
+        else:
+            verdict = "optimal" if self.optimal else f"at least {self.lower_bound:,} needed"
+            lines["colors"] = f"{_counted(self.num_colors, 'color')}, {verdict}"
+            lines["bound"] = f"{self.palette_bound:,} guaranteed"
+        lines["rounds"] = f"{len(self.rounds)} in {self.seconds:.1f} s"
+        return lines
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

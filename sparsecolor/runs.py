@@ -1,0 +1,146 @@
+"""A run from start to finish: load the graph, compute, keep the result, and report."""
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+from pyspark.sql import DataFrame
+from pyspark.sql import types as T
+
+from sparsecolor.coloring.algorithms import color_graph
+from sparsecolor.coloring.conflicts.items import color_items
+from sparsecolor.errors import InputError, OptionError, SparseColorWarning
+from sparsecolor.io import Graph
+from sparsecolor.options import Options
+from sparsecolor.partitioning.layering import check_layers, layer_graph
+from sparsecolor.problems import Problem, refuse_dangling_edges
+from sparsecolor.report import Report
+from sparsecolor.results import ColoringResult, PartitionResult
+from sparsecolor.rounds import loading
+from sparsecolor.rounds.cluster import Cluster
+from sparsecolor.rounds.graph import BlockGraph
+from sparsecolor.rounds.lookup import Values
+
+
+def run_coloring(
+    problem: Problem, origin: Graph | None, options: Options, precolored: Any, previous: Any
+) -> ColoringResult:
+    """Color the vertices or items of `problem`."""
+    if precolored is not None and previous is not None:
+        raise OptionError("precolored and previous cannot be honored together. Give one of them.")
+    name, colors = ("previous", previous) if precolored is None else ("precolored", precolored)
+    if colors is not None and options.algorithm != "auto":
+        raise OptionError(f"{name} cannot be honored with algorithm={options.algorithm!r}.")
+    if problem.has_items:
+        names = ("algorithm", "epsilon", "arboricity", "beta", "partition_method")
+        options.refuse(f"a coloring of kind {problem.kind!r}", *names)
+    rows = problem.rows if colors is None else problem.with_colors(colors, name)
+    task = {"task": problem.kind, "given": None if colors is None else name}
+
+    with Cluster(rows.sparkSession, options.local_space, options.work_dir) as cluster:
+        run = _Run(cluster, problem, rows, options, task)
+        graph = run.graph
+        given = None if colors is None else loading.load_colors(graph, run.source)
+        run.forget_input()
+        solve = color_items if problem.has_items else color_graph
+        coloring, classes = solve(graph, options, given, previous is not None)
+        facts = dict(coloring.facts)
+        counts = _counts(problem, graph, facts)
+        if origin is not None and problem.kind != "edges" and precolored is None:
+            refuse_dangling_edges(origin, counts["vertices"])
+        clique = sorted(map(problem.restore, graph.ids_of(coloring.clique)))
+        frame, release = run.keep(coloring.color, "color")
+        report = run.report(
+            **counts,
+            beta=facts.pop("beta", None),
+            num_colors=len(classes.colors),
+            lower_bound=coloring.lower_bound,
+            optimal=len(classes.colors) == coloring.lower_bound,
+            palette_bound=coloring.palette_bound,
+            details=facts,
+        )
+    sizes = dict(zip(classes.colors.tolist(), classes.sizes.tolist(), strict=True))
+    return ColoringResult(report, origin, [release], frame, clique, sizes)
+
+
+def run_partition(problem: Problem, origin: Graph, options: Options) -> PartitionResult:
+    """Give the vertices of `problem` their layers."""
+    rows = problem.rows
+    with Cluster(rows.sparkSession, options.local_space, options.work_dir) as cluster:
+        run = _Run(cluster, problem, rows, options, {"task": "partition"})
+        refuse_dangling_edges(origin, run.graph.num_vertices)
+        layering = layer_graph(run.graph, options)
+        check_layers(run.graph, layering)
+        frame, release = run.keep(layering.layers, "layer")
+        # The orientation must be of the edges that were read, whatever a second read would give.
+        chunks, release_chunks = cluster.keep(run.source.chunks.only("edges").frame)
+        facts = layering.facts()
+        report = run.report(
+            **_counts(problem, run.graph, facts), beta=facts.pop("beta"), details=facts
+        )
+    edges = loading.unpack_edges(chunks, _stored_type(rows))
+    edges = edges.select(*(edges[end].cast(problem.key_type) for end in edges.columns))
+    return PartitionResult(report, origin, [release, release_chunks], frame, edges)
+
+
+class _Run:
+    """The steps that every run shares."""
+
+    def __init__(
+        self, cluster: Cluster, problem: Problem, rows: DataFrame, options: Options, task: dict
+    ) -> None:
+        self._started = time.perf_counter()
+        self._problem, self._options, self._id_type = problem, options, _stored_type(rows)
+        self.source = loading.read_rows(cluster, rows, task.get("given") == "precolored")
+        self._census = census = self.source.census
+        if census.self_loops:
+            found = f"The graph has {census.self_loops:,} self-loops"
+            if options.self_loops == "error":
+                raise InputError(f"{found}. Remove them, or set self_loops to 'ignore'.")
+            warnings.warn(f"{found}, which were ignored.", SparseColorWarning, stacklevel=4)
+        lookup = loading.choose_lookup(options.lookup, census.layout, cluster.can_broadcast)
+        identity = asdict(options) | task | {"lookup": lookup.name, "work_dir": None}
+        cluster.identify(f"{self._id_type} {census.fingerprint}", identity)
+        self.graph = loading.build_graph(cluster, self.source, lookup)
+
+    def forget_input(self) -> None:
+        """Let the input's table be released."""
+        del self.source
+
+    def keep(self, values: Values, name: str) -> tuple[DataFrame, Callable[[], None]]:
+        """Materialize values under the caller's ids."""
+        frame = self.graph.to_frame(values, f"id {self._id_type}, value int")
+        return self.graph.cluster.keep(self._problem.decoded(frame, name))
+
+    def report(self, **facts: Any) -> Report:
+        return Report(
+            self_loops=self._census.self_loops,
+            options=asdict(self._options),
+            lookup=self.graph.lookup.name,
+            blocks=self.graph.num_blocks,
+            hubs=self.graph.num_hubs,
+            largest_block=self.graph.largest_block // (2 if self.graph.num_blocks == 1 else 1),
+            seconds=round(time.perf_counter() - self._started, 3),
+            rounds=self.graph.cluster.journal.entries,
+            **facts,
+        )
+
+
+def _stored_type(rows: DataFrame) -> str:
+    return "string" if isinstance(rows.schema[0].dataType, T.StringType) else "bigint"
+
+
+def _counts(problem: Problem, graph: BlockGraph, facts: dict[str, Any]) -> dict[str, Any]:
+    """Describe the caller's graph, which for items is not the bipartite one that was colored."""
+    vertices, edges, degree = graph.num_vertices, graph.num_edges, graph.max_degree
+    if problem.kind == "conflicts":
+        return {"vertices": facts["items"], "edges": None, "max_degree": None}
+    if problem.has_items:
+        items, resources, load = (facts.pop(name) for name in ("items", "resources", "max_load"))
+        if problem.kind == "edges":
+            vertices, edges, degree = resources, items, load
+        else:
+            vertices, edges, degree = items, (edges - resources) // 2, max(load - 1, 0)
+    return {"vertices": vertices, "edges": edges, "max_degree": degree}
