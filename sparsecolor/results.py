@@ -34,7 +34,7 @@ class _Result:
 
     def to_pandas(self) -> pd.DataFrame:
         """Bring a small result to the driver, sorted by id."""
-        table = self._rows().toPandas()
+        table: Any = self._rows().toPandas()
         return table.sort_values(list(table.columns[:-1]), ignore_index=True)
 
     def to_dict(self) -> dict[Any, int]:

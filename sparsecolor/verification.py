@@ -149,7 +149,7 @@ def verify_partition(
     upward = arcs.join(given.toDF("neighbor", "above"), "neighbor").where("above >= layer")
     counted = upward.groupBy("id").agg(F.count("*").alias("neighbors"))
     faults = {
-        "overfull": counted.where(F.col("neighbors") > beta),
+        "overfull": counted.where(f"neighbors > {beta}"),
         "unlayered": source.vertices.join(given, "id", "left_anti"),
         "inconsistent": _repeated(given),
     }

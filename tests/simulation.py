@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark import cloudpickle
 
+from sparsecolor.coloring.algorithms import color_graph
 from sparsecolor.options import Options
 from sparsecolor.rounds import loading
 from sparsecolor.rounds.ingest import EDGE, VERTEX
@@ -32,7 +33,6 @@ class SimulatedCluster:
     def __init__(self, local_space, partitions=3):
         self.local_space = local_space
         self.journal = Journal()
-        self.largest_inbox = 0
         self._partitions = partitions
         self._random = random.Random(partitions)
 
@@ -79,7 +79,6 @@ class SimulatedCluster:
     def _run(self, task, inboxes):
         task, rows = cloudpickle.loads(cloudpickle.dumps(task)), []
         for sender, parts in inboxes:
-            self.largest_inbox = max(self.largest_inbox, sum(len(part[1]) for part in parts))
             messages = task(sender, deliver(parts))
             rows += [
                 (block, channel, encode(packet, sender)) for block, channel, packet in messages
@@ -96,10 +95,30 @@ def input_rows(edges, vertices=(), colors=None):
     return pa.table(arrays, ["src", "dst", "role"])
 
 
-def load(graph, partitions=3, **options):
-    """Put a NetworkX graph in blocks."""
+def load(graph, partitions=3, given=None, **options):
+    """Put a NetworkX graph in blocks. Returns it, the options, and the `given` colors as values."""
     options = Options(**options)
     cluster = SimulatedCluster(options.local_space, partitions)
-    source = loading.read_rows(cluster, input_rows(graph.edges, graph.nodes))
+    source = loading.read_rows(cluster, input_rows(graph.edges(), graph.nodes, given))
     lookup = loading.choose_lookup(options.lookup, source.census.layout, True)
-    return loading.build_graph(cluster, source, lookup), options
+    blocks = loading.build_graph(cluster, source, lookup)
+    return blocks, options, None if given is None else loading.load_colors(blocks, source)
+
+
+def read(blocks, values):
+    """Return values by id."""
+    return blocks.to_frame(values, schema=None)
+
+
+class Colored:
+    """A coloring of a NetworkX graph, by `color_graph` or by `color_items`."""
+
+    def __init__(self, graph, solve=color_graph, repair=False, **options):
+        self.blocks, options, given = load(graph, **options)
+        self.coloring, self.classes = solve(self.blocks, options, given, repair)
+        colors = read(self.blocks, self.coloring.color)
+        self.colors = {vertex: color for vertex, color in colors.items() if color >= 0}
+        self.count = len(set(self.colors.values()))
+        self.clique = self.blocks.ids_of(self.coloring.clique)
+        self.facts = self.coloring.facts
+        self.rounds = self.blocks.cluster.journal.entries

@@ -10,10 +10,9 @@ from sparsecolor.kernels.adjacency import Adjacency
 from sparsecolor.kernels.block import Block
 from sparsecolor.kernels.core import ATTEMPTS, solve_core
 from sparsecolor.kernels.excerpt import Subgraph, induced
-from sparsecolor.kernels.greedy import first_fit
+from sparsecolor.kernels.greedy import color_around, first_fit
 from sparsecolor.kernels.jit import Array
 from sparsecolor.kernels.order import smallest_last
-from sparsecolor.kernels.greedy import color_around
 from sparsecolor.options import Options
 from sparsecolor.partitioning.layering import beta_rule
 from sparsecolor.partitioning.remainder import Remainder, too_small

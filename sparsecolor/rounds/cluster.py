@@ -77,6 +77,7 @@ class Cluster:
         A resumed run finds its tables in the work directory, but reads its input afresh.
         """
         self._release_unused()
+        drop: Callable[[], None]
         with session.jobs(self.spark, self.journal.description):
             if self._work_dir is None:
                 frame, resumed = session.checkpoint(table.frame), False

@@ -26,7 +26,7 @@ def cores(spark: SparkSession) -> int:
 
 def is_local(spark: SparkSession) -> bool:
     """Tell whether the cores are fixed: a cluster may yet grow."""
-    return not is_connect(spark) and spark.sparkContext.master.startswith("local")
+    return not is_connect(spark) and str(spark.sparkContext.master).startswith("local")
 
 
 def checkpoint(frame: DataFrame) -> DataFrame:

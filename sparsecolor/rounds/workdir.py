@@ -34,10 +34,10 @@ class WorkDir:
     def __init__(self, spark: SparkSession, path: str) -> None:
         self._spark = spark
         self._path = path.rstrip("/") or "/"
-        self._storage = storage_for(spark, path)
         self._position = 0
         self._frozen = False
         try:
+            self._storage = storage_for(spark, path)
             self._lease = Lease(self._storage, f"{self._path}/{_LOCK}")
         except OSError as error:
             raise WorkDirError(f"Cannot write in work_dir {path}: {reason(error)}.") from None

@@ -25,7 +25,7 @@ from sparsecolor.kernels.ids import mix, scale
 from sparsecolor.kernels.jit import Array
 from sparsecolor.kernels.rows import run_ranks, sum_by_key
 from sparsecolor.options import Options
-from sparsecolor.rounds.graph import BlockGraph, Output
+from sparsecolor.rounds.graph import BlockGraph, Input, Output
 from sparsecolor.rounds.lookup import Values
 from sparsecolor.rounds.packets import Packets
 
@@ -125,7 +125,11 @@ def _undo_clashes(
     graph: BlockGraph, old: Values, new: Values, fresh: Values
 ) -> tuple[Values, Packets]:
     """Put the fresh items that clash back to their `old` colors, and tally the result."""
-    inputs = {"old": old, "new": new, "replies": claims.exchange(graph, new, fresh)}
+    inputs: dict[str, Input] = {
+        "old": old,
+        "new": new,
+        "replies": claims.exchange(graph, new, fresh),
+    }
     outcome = graph.run(_revert, inputs, combine={"color": np.maximum}, tally=tally_colors)
     return outcome.values["color"], outcome.tally
 

@@ -105,10 +105,10 @@ def _solve(effort: str, room: int, _: int, inbox: Inbox) -> Iterator[Message]:
     tails, resources = tails[by_item], sent.concat("resources")[by_item]
     indptr = np.searchsorted(tails, np.arange(len(items) + 1))
 
-    _, local, loads = np.unique(resources, return_inverse=True, return_counts=True)
+    local, loads = np.unique(resources, return_inverse=True, return_counts=True)[1:]
     busiest = np.zeros(len(items), np.int64)
     busiest[rows] = sent.concat("busiest")
-    order = np.lexsort((-np.bincount(tails, loads[local], len(items)), -busiest))
+    order = np.lexsort([-np.bincount(tails, loads[local], len(items)), -busiest])
     colors = first_fit_items(indptr, resources, order, cells.concat("cells"), cells.concat("bits"))
     if not cells and colors.max() >= loads.max(initial=1) and loads @ loads <= room:
         better = _color_pairs(tails, local, loads, len(items), effort)

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+JAVA = $(if $(JAVA_HOME),$(JAVA_HOME)/bin/java,java)
+
+.PHONY: run test test-deployment lint wheel databricks-wheel java
+
+run: java $(VENV)/.test
+	$(BIN)/sparsecolor color examples/timetable.csv
+
+test: java $(VENV)/.test
+	$(BIN)/pytest
+
+test-deployment: java $(VENV)/.dev
+	$(BIN)/pytest tests/deployment
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+wheel: $(VENV)/.dev
+	$(BIN)/python -m build --wheel
+
+# Databricks brings its own PySpark, which a library must not replace.
+databricks-wheel: $(VENV)/.dev
+	rm -rf build/databricks && mkdir -p build/databricks
+	cp -R README.md sparsecolor build/databricks
+	grep -v '^    "pyspark' pyproject.toml > build/databricks/pyproject.toml
+	$(BIN)/python -m build --wheel --outdir dist/databricks build/databricks
+
+java:
+	@version=$$("$(JAVA)" -version 2>&1 | sed -nE 's/.*version "(1\.)?([0-9]+).*/\2/p'); \
+	[ "$${version:-0}" -ge 17 ] || { \
+	  echo "Spark needs Java 17 or later (found: $${version:-none}). Install it, such as openjdk-17-jre-headless, or set JAVA_HOME." >&2; \
+	  exit 2; }
+
+# .venv/.test, .venv/.dev and .venv/.bench record that the extra of that name is installed.
+$(VENV)/.%: pyproject.toml
+	[ -x $(BIN)/pip ] || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	@touch $@

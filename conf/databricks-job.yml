@@ -1,0 +1,30 @@
+# A job resource for a Databricks Asset Bundle. It runs the wheel on serverless compute, which
+# offers only Spark Connect: hence the join lookup and a work directory in a volume.
+# Build the wheel with `make databricks-wheel`, and change the catalog, schema and volume names.
+resources:
+  jobs:
+    sparsecolor:
+      name: sparsecolor
+      max_concurrent_runs: 1
+      tasks:
+        - task_key: color
+          environment_key: sparsecolor
+          # A retry resumes from the work directory, once the failed run's lock has lapsed.
+          max_retries: 2
+          min_retry_interval_millis: 90000
+          python_wheel_task:
+            package_name: sparsecolor
+            entry_point: sparsecolor
+            parameters:
+              - color
+              - table:main.graphs.edges
+              - --output=table:main.graphs.colors
+              - --overwrite
+              - --lookup=join
+              - --work-dir=/Volumes/main/graphs/scratch/sparsecolor
+      environments:
+        - environment_key: sparsecolor
+          spec:
+            environment_version: "4"
+            dependencies:
+              - ../dist/databricks/*.whl

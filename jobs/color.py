@@ -1,0 +1,8 @@
+"""`sparsecolor color` for spark-submit. It takes the same arguments."""
+
+import sys
+
+from sparsecolor.cli import main
+
+if __name__ == "__main__":
+    main(["color", *sys.argv[1:]])

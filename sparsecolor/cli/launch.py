@@ -1,0 +1,121 @@
+"""Finding or starting the Spark session of a command."""
+
+import logging
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import IO
+
+import pyspark
+from pyspark.sql import SparkSession
+
+from sparsecolor.errors import ClusterError
+from sparsecolor.rounds.session import is_connect
+
+_LOOPBACK = "127.0.0.1"
+# Any of these means that spark-submit, Databricks or the user has decided where Spark runs.
+_HOSTED = ("PYSPARK_GATEWAY_PORT", "DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE", "MASTER")
+
+
+def open_session(master: str | None, settings: dict[str, str], verbose: bool) -> SparkSession:
+    """Return the session at hand, or start one: by default locally, bound to loopback."""
+    if (active := SparkSession.getActiveSession()) is not None:
+        return active
+    settings = {"spark.ui.showConsoleProgress": "false", **settings}
+    if master is not None:
+        settings["spark.remote" if master.startswith("sc://") else "spark.master"] = master
+    if "spark.master" not in settings and "spark.remote" not in settings and not _is_configured():
+        settings["spark.master"] = "local[*]"
+    if settings.get("spark.master", "").startswith("local"):
+        os.environ.setdefault("SPARK_LOCAL_IP", _LOOPBACK)
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+        settings = _local_settings() | settings
+
+    builder = SparkSession.builder
+    if "DATABRICKS_RUNTIME_VERSION" not in os.environ:
+        builder = builder.appName("sparsecolor").config(map=dict(settings))
+    with tempfile.TemporaryFile() as log:
+        try:
+            with nullcontext() if verbose else _output_to(log):
+                spark = builder.getOrCreate()
+        except Exception as error:
+            log.seek(0)
+            raise _failure_to_start(error, log.read().decode(errors="replace")) from None
+    if not verbose:
+        # PySpark logs each failed query as JSON, beside the error that it raises.
+        for name in "DataFrameQueryContextLogger", "SQLQueryContextLogger":
+            logging.getLogger(name).disabled = name in logging.root.manager.loggerDict
+        if not is_connect(spark):
+            spark.sparkContext.setLogLevel("ERROR")
+    return spark
+
+
+def java_problem() -> str | None:
+    """Say what to install, if Java is missing or too old for this PySpark."""
+    needed = 17 if int(pyspark.__version__.split(".")[0]) >= 4 else 8
+    advice = (
+        f"Install Java {max(needed, 17)} (such as openjdk-17-jre-headless), or set JAVA_HOME to it."
+    )
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    if java is None:
+        return f"Java was not found{f' in JAVA_HOME ({home})' if home else ''}. {advice}"
+    banner = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
+    found = re.search(r'version "(?:1\.)?(\d+)', banner.stderr + banner.stdout)
+    if found is None:
+        return f"{java} does not run. {advice}"
+    return f"Java {found[1]} is too old for Spark. {advice}" if int(found[1]) < needed else None
+
+
+def _is_configured() -> bool:
+    if any(name in os.environ for name in _HOSTED):
+        return True
+    if re.search(r"--master|--remote|spark\.master", os.environ.get("PYSPARK_SUBMIT_ARGS", "")):
+        return True
+    folder = os.environ.get("SPARK_CONF_DIR") or Path(os.environ.get("SPARK_HOME", ""), "conf")
+    with suppress(OSError):
+        defaults = Path(folder, "spark-defaults.conf").read_text()
+        return re.search(r"^\s*spark\.(master|remote)\b", defaults, re.MULTILINE) is not None
+    return False
+
+
+def _local_settings() -> dict[str, str]:
+    """Give the JVM a third of the memory: the Python workers need their share."""
+    memory = 3 << 31
+    with suppress(AttributeError, OSError, ValueError):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError, ValueError):
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return {
+        "spark.driver.bindAddress": _LOOPBACK,
+        "spark.driver.host": _LOOPBACK,
+        "spark.driver.memory": f"{max(memory // 3 >> 20, 512)}m",
+        "spark.driver.maxResultSize": "0",
+        "spark.ui.enabled": "false",
+    }
+
+
+@contextmanager
+def _output_to(log: IO[bytes]) -> Iterator[None]:
+    """Point standard output and error at `log`, for the JVM that starts inside to inherit."""
+    saved = {stream: os.dup(stream) for stream in (1, 2)}
+    try:
+        for stream in saved:
+            os.dup2(log.fileno(), stream)
+        yield
+    finally:
+        for stream, copy in saved.items():
+            os.dup2(copy, stream)
+            os.close(copy)
+
+
+def _failure_to_start(error: Exception, log: str) -> ClusterError:
+    causes = re.findall(r"(?:Exception|Error): (.+)", f"{error}\n{log}")
+    cause = causes[0] if causes else str(error).partition("\n")[0]
+    return ClusterError(java_problem() or f"Spark did not start: {cause}")

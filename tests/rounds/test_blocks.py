@@ -1,0 +1,86 @@
+"""Packets, the layout and the lookups, with no JVM."""
+
+import networkx as nx
+import numpy as np
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sparsecolor.kernels import ids
+from sparsecolor.rounds import build, packets
+from sparsecolor.rounds.graph import Output
+from sparsecolor.rounds.lookup import Values
+from tests.graphs import LOOKUPS, SPECIAL, assert_proper, graphs, small_spaces
+from tests.simulation import Colored, load, read
+
+
+@given(st.lists(st.integers(-(2**63), 2**63 - 1) | st.integers(-200, 200)), st.lists(st.text()))
+def test_packets_survive_encoding(numbers, names):
+    sent = {
+        "numbers": np.array(numbers, np.int64),
+        "names": pa.array(["sliced off", *names], pa.large_string())[1:],
+        "bits": np.ones((len(numbers), 2), np.uint64),
+        "count": np.int64(7),
+    }
+    got = packets.decode(packets.encode(sent, sender=3))
+    assert (got["numbers"].tolist(), got["numbers"].dtype) == (numbers, np.int64)
+    assert (got["names"].to_pylist(), got["count"], got["sender"]) == (names, 7, 3)
+    assert got["bits"].shape == (len(numbers), 2)
+
+
+def test_the_stored_encoding_is_format_1():
+    stored = b'\x28\0\0\0{"sender":2,"a":["<i8","<i2",[2]],"n":5}\x01\x00\x2c\x01'
+    assert packets.encode({"a": np.array([1, 300]), "n": 5}, 2) == stored
+
+
+def sum_neighbors(block, value):
+    tails, heads = block.arcs()
+    return Output({"sum": np.bincount(tails, value[heads], block.rows)})
+
+
+@given(graphs, small_spaces, st.sampled_from(LOOKUPS))
+def test_a_round_sees_every_neighbors_value(graph, space, lookup):
+    blocks, _, _ = load(graph, local_space=space, lookup=lookup)
+    assert (blocks.num_vertices, blocks.num_edges) == (len(graph), graph.number_of_edges())
+    assert read(blocks, blocks.degrees) == dict(graph.degree)
+    sums = blocks.run(sum_neighbors, {"value": blocks.degrees}, combine={"sum": np.add}).values[
+        "sum"
+    ]
+    assert read(blocks, sums) == {v: sum(graph.degree[u] for u in graph[v]) for v in graph}
+
+
+def test_strings_whose_hashes_collide_stay_apart(monkeypatch):
+    monkeypatch.setattr(ids, "_fnv", lambda offsets, _: (np.diff(offsets) % 3).astype(np.uint64))
+    graph = SPECIAL["string ids"]
+    for lookup in LOOKUPS:
+        assert_proper(graph, Colored(graph, local_space=20, lookup=lookup).colors)
+
+
+def test_repeated_rows_do_not_swell_a_block(monkeypatch):
+    received, build_block = [], build.build_block
+
+    def spy(index, inbox, **settings):
+        received.append(len(inbox["arcs"].concat("tails")))
+        return build_block(index, inbox, **settings)
+
+    monkeypatch.setattr(build, "build_block", spy)
+    monkeypatch.setattr("tests.simulation.cloudpickle.loads", lambda task: task)
+    monkeypatch.setattr("tests.simulation.cloudpickle.dumps", lambda task: task)
+    blocks, _, _ = load(nx.MultiGraph(list(nx.cycle_graph(3_000).edges) * 20), local_space=500)
+    assert blocks.num_edges == 3_000
+    assert 0 < max(received) <= 3 * 500
+
+
+@pytest.mark.parametrize(("lookup", "driver_holds"), [("broadcast", 5_001), ("join", 1)])
+def test_only_broadcast_brings_values_to_the_driver(lookup, driver_holds):
+    blocks, _, _ = load(nx.star_graph(5_000), local_space=500, lookup=lookup)
+    assert len(blocks.degrees.array) == driver_holds
+
+
+def test_patches_and_edits_apply_in_order():
+    blocks, _, _ = load(nx.path_graph(4))
+    values = (
+        Values.constant(5).patched(np.array([1, 3]), np.array([0, 300])).map(lambda _, v: v + 1)
+    )
+    assert read(blocks, values) == {0: 6, 1: 1, 2: 6, 3: 301}
