@@ -112,7 +112,7 @@ class ColoringResult(_Result):
             yield self.colors.where(F.col("color") == color)
 
     def to_graphframe(self) -> Any:
-        """Return the graph as a GraphFrame, with `color` beside any attributes that it came with."""
+        """Return the graph as a GraphFrame, with `color` beside its vertices' attributes."""
         if self._graph is None or "id" not in self.colors.columns:
             raise OptionError("Only a coloring of a graph's vertices can become a GraphFrame.")
         return with_vertex_column(self._graph, self.colors)
@@ -165,7 +165,7 @@ class PartitionResult(_Result):
         )
 
     def forests(self) -> DataFrame:
-        """Return DataFrame (src, dst, forest): at most β forests, of each vertex's i-th edge out."""
+        """Return DataFrame (src, dst, forest): forest i < β has each vertex's i-th edge out."""
         place = F.row_number().over(Window.partitionBy("src").orderBy("dst"))
         return self.orientation().withColumn("forest", place - 1)
 

@@ -44,7 +44,7 @@ class PartitionCheck:
     """The faults of a β-partition.
 
     Attributes:
-        overfull: DataFrame (id, neighbors) of vertices with more than β in their own or higher layers.
+        overfull: DataFrame (id, neighbors) of those with more than β at or above their layer.
         unlayered, inconsistent, counts: As in `Verification`.
     """
 
@@ -186,7 +186,7 @@ def _count(faults: dict[str, DataFrame], rows: DataFrame) -> dict[str, int]:
     nulls = rows.where(" OR ".join(f"{column} IS NULL" for column in rows.columns))
     labelled = [frame.select(F.lit(name)) for name, frame in (faults | {"nulls": nulls}).items()]
     found = reduce(lambda a, b: a.union(b), labelled).toDF("fault").groupBy("fault").count()
-    counts = {fault: count for fault, count in found.collect()}
+    counts = {row.fault: row["count"] for row in found.collect()}
     if "nulls" in counts:
         raise InputError(f"{counts['nulls']:,} rows of the graph have a null id.")
     return {name: counts.get(name, 0) for name in faults}

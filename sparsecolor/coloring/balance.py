@@ -79,7 +79,7 @@ def _propose(block: Block, color: Array, fixed: Array, *, shares: Shares) -> Out
 
 
 def _take_back_clashes(block: Block, old: Array, new: Array) -> Output:
-    tails, heads = block.arcs(new != old)
-    losers = tails[(new[tails] == new[heads]) & (block.vertices[tails] > block.vertices[heads])]
+    tails, heads = block.clashes(new, new != old)
+    losers = tails[block.vertices[tails] > block.vertices[heads]]
     new[losers] = old[losers]
     return Output({"color": new})

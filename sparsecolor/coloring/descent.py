@@ -21,6 +21,7 @@ from sparsecolor.kernels.greedy import color_around
 from sparsecolor.kernels.guess import dice_for, guess_colors
 from sparsecolor.kernels.ids import mix
 from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.order import falling
 from sparsecolor.rounds import gather
 from sparsecolor.rounds.graph import BlockGraph, Output
 from sparsecolor.rounds.lookup import Values
@@ -101,8 +102,8 @@ def _take_turn(
     hubs = block.owned + np.flatnonzero(pending[block.owned : block.rows])
     pending[block.owned :] = False
     rows = np.flatnonzero(pending)
-    tails, heads = block.arcs(pending)
-    weight = len(rows) * (1 + turn.palette // 64) + np.count_nonzero(unsettled[heads])
+    rivals = block.over_neighbors(np.add, unsettled)[rows]
+    weight = len(rows) * (1 + turn.palette // 64) + rivals.sum()
 
     fresh = np.zeros(block.rows, np.int64)
     members = np.zeros(len(color), np.bool_)
@@ -118,7 +119,7 @@ def _take_turn(
     )
     excerpt = cut_out(block, members, (tails, heads), is_open, color, turn.bound)
     if weight > turn.quota:
-        _guess(block, rows[np.argsort(-degree[rows], kind="stable")], color, unsettled, turn)
+        _guess(block, rows[falling(degree[rows])], color, unsettled, turn)
 
     summary = {
         "guessed": fresh.sum(),
@@ -133,9 +134,7 @@ def _take_turn(
 
 def _losers(block: Block, color: Array, guessed: Array, seed: int) -> Array:
     """Find the guesses that clash with a settled color, or with a guess that outranks them."""
-    tails, heads = block.arcs(guessed)
-    clash = color[tails] == color[heads]
-    tails, heads = tails[clash], heads[clash]
+    tails, heads = block.clashes(color, guessed)
     outranked = mix(block.vertices[heads], seed) > mix(block.vertices[tails], seed)
     return tails[outranked | ~guessed[heads]]
 

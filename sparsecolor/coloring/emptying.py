@@ -16,6 +16,7 @@ from sparsecolor.kernels.ejection import empty_classes
 from sparsecolor.kernels.excerpt import assemble, cut_out
 from sparsecolor.kernels.ids import mix, scale
 from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.rows import groups
 from sparsecolor.rounds import gather
 from sparsecolor.rounds.graph import BlockGraph, Mail, Output
 from sparsecolor.rounds.layout import Routes
@@ -95,10 +96,8 @@ def _stake_claims(target: int, seed: int, vertices: Array, color: Array) -> Arra
 
 def _spread_claims(block: Block, claim: Array) -> Output:
     """Pass on the nearest claim. Hubs stay out: their rows are not whole."""
-    tails, heads = block.arcs(np.arange(block.rows) < block.owned)
-    offered = claim[heads] - _HOP
-    claim, reached = claim[: block.rows], offered >= _HOP
-    np.maximum.at(claim, tails[reached], offered[reached])
+    offered = block.over_neighbors(np.maximum, claim) - _HOP
+    claim = np.maximum(claim[: block.rows], offered * (offered >= _HOP))
     claim[block.owned :] = 0
     degrees = np.diff(block.indptr)[claim > 0]
     return Output({"claim": claim}, {"vertices": len(degrees), "arcs": degrees.sum()})
@@ -107,22 +106,24 @@ def _spread_claims(block: Block, claim: Array) -> Output:
 def _send_regions(
     block: Block, claim: Array, color: Array, *, tasks: int, quota: int, palette: int
 ) -> Output:
-    task = np.where(claim > 0, claim % _HOP % tasks, -1)
+    task = np.where(claim > 0, (claim & _HOP - 1) * tasks // _HOP, -1).astype(np.int16)
     tails, heads = block.arcs(claim > 0)
     # Of two neighbors that different tasks could move, the one with the weaker claim stays put.
     members = claim[: block.rows] > 0
-    members[tails[(task[heads] != task[tails]) & (claim[heads] > claim[tails])]] = False
-
     is_open = task[heads] == task[tails]
+    members[tails[~is_open & (claim[heads] > claim[tails])]] = False
+
     rows = np.flatnonzero(members)
     weights = 1 + block.count(tails[is_open])[rows]
-    order = np.lexsort((weights, -color[rows] * (claim[rows] >= 3 * _HOP), -(claim[rows] // _HOP)))
-    members[rows[order[np.cumsum(weights[order]) > quota]]] = False
+    if weights.sum() > quota:
+        hops = claim[rows] // _HOP
+        order = np.lexsort((weights, -color[rows] * (hops == 3), -hops))
+        members[rows[order[np.cumsum(weights[order]) > quota]]] = False
 
     messages = []
-    for index in np.unique(task[: block.rows][members]).tolist():
-        region = members & (task[: block.rows] == index)
-        arcs = np.flatnonzero(region[tails])
+    kept = np.flatnonzero(members[tails])
+    for index, found in groups(task[tails[kept]], tasks):
+        arcs, region = kept[found], members & (task[: block.rows] == index)
         ends = tails[arcs], heads[arcs]
         excerpt = cut_out(block, region, ends, is_open[arcs], color, palette, color=color)
         messages += gather.excerpt_for(index, excerpt)

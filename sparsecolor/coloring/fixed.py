@@ -60,9 +60,9 @@ def refuse_clashes(graph: BlockGraph, found: Packets, skip: int = 0) -> None:
 
 def _drop_conflicts(block: Block, color: Array) -> Output:
     """Hubs have the lowest numbers and are the hardest to recolor, so the higher end gives way."""
-    tails, heads = block.arcs(color >= 0)
-    clash = (color[tails] == color[heads]) & (block.vertices[tails] > block.vertices[heads])
-    tails, heads = tails[clash], heads[clash]
+    tails, heads = block.clashes(color, color >= 0)
+    higher = block.vertices[tails] > block.vertices[heads]
+    tails, heads = tails[higher], heads[higher]
     color[tails] = -1
     examples = {
         "tails": block.vertices[tails[:_EXAMPLES]],

@@ -38,6 +38,24 @@ class Block:
         heads = self.neighbors[ranges(self.indptr[rows], lengths[rows])]
         return np.repeat(rows, lengths[rows]), heads.astype(np.int64)
 
+    def clashes(self, values: Array, selected: Array) -> tuple[Array, Array]:
+        """Return the (tails, heads) of the selected rows' arcs whose ends have equal values."""
+        lengths = np.diff(self.indptr)
+        own = np.where(selected[: self.rows], values[: self.rows], values.min(initial=0) - 1)
+        arcs = np.flatnonzero(np.repeat(own, lengths) == values.take(self.neighbors))
+        return np.searchsorted(self.indptr, arcs, side="right") - 1, self.neighbors[arcs].astype(
+            np.int64
+        )
+
+    def over_neighbors(self, merge: np.ufunc, values: Array) -> Array:
+        """Merge the values of each row's neighbors. An empty row gets 0."""
+        merged = np.zeros(self.rows, np.int64)
+        filled = np.flatnonzero(np.diff(self.indptr))
+        merged[filled] = merge.reduceat(
+            values.take(self.neighbors), self.indptr[filled], dtype=np.int64
+        )
+        return merged
+
     def count(self, tails: Array) -> Array:
         """Return how often each row occurs among `tails`."""
         return np.bincount(tails, minlength=self.rows)

@@ -80,7 +80,7 @@ def assemble(excerpts: Sequence[Mapping[str, Any]]) -> Subgraph:
         return np.concatenate([excerpt[name] for excerpt in excerpts])
 
     vertices = distinct(joined("vertices"))
-    rows = np.searchsorted(vertices, joined("vertices"))
+    rows = find(joined("vertices"), vertices)
     tails, heads = np.repeat(rows, joined("lengths")), find(joined("heads"), vertices)
 
     words = max(excerpt["blocked"].shape[1] for excerpt in excerpts)

@@ -11,8 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsecolor.kernels.jit import Array, kernel
+from sparsecolor.kernels.rows import run_starts
 
 Ids = Any
+
+_SLICE = 1 << 13
 
 
 def from_arrow(column: pa.Array) -> Ids:
@@ -36,10 +39,13 @@ def mix(values: Array, salt: int = 0) -> Array:
     """Scramble 64-bit integers one-to-one into uint64, with the SplitMix64 finalizer."""
     mixed = values.astype(np.uint64)
     mixed += np.uint64((salt + 1) * 0x9E3779B97F4A7C15 % 2**64)
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
-        mixed ^= mixed >> np.uint64(shift)
-        mixed *= np.uint64(factor)
-    mixed ^= mixed >> np.uint64(31)
+    # A slice at a time stays in the processor's cache through all the steps.
+    for start in range(0, len(mixed), _SLICE):
+        part = mixed[start : start + _SLICE]
+        for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+            part ^= part >> np.uint64(shift)
+            part *= np.uint64(factor)
+        part ^= part >> np.uint64(31)
     return mixed
 
 
@@ -77,11 +83,15 @@ def _fnv(offsets: Array, text: Array) -> Array:
 
 
 def number(ids: Ids) -> tuple[Array, Ids]:
-    """Return a code for each entry, and the distinct ids that the codes index.
+    """Return an int32 code for each entry, and the distinct ids that the codes index.
 
     The distinct ids come in an order that depends on their values alone: integers ascending, and
     strings by hash, which sorts several times faster than text does.
     """
+    if isinstance(ids, np.ndarray) and len(ids):
+        low, index_bits = int(ids.min()), len(ids).bit_length()
+        if int(ids.max()) - low < 1 << 63 - index_bits:
+            return _number_by_sorting(ids, low, index_bits)
     encoded = pc.dictionary_encode(ids)
     distinct = from_arrow(encoded.dictionary)
     keys = distinct if isinstance(distinct, np.ndarray) else hash_ids(distinct)
@@ -90,7 +100,22 @@ def number(ids: Ids) -> tuple[Array, Ids]:
     if (ranked[1:] == ranked[:-1]).any():
         order = pc.sort_indices(distinct).to_numpy()
         order = order[np.argsort(keys[order], kind="stable")]
-    return inverse(order)[encoded.indices.to_numpy()], distinct.take(order)
+    return inverse(order).astype(np.int32)[encoded.indices.to_numpy()], distinct.take(order)
+
+
+def _number_by_sorting(ids: Array, low: int, index_bits: int) -> tuple[Array, Array]:
+    """Where an id and its index fit one word together, a plain sort beats a hash table."""
+    packed = ids - low
+    packed <<= index_bits
+    packed |= np.arange(len(ids))
+    packed.sort()
+    ordered = packed >> index_bits
+    first = run_starts(ordered)
+    ordered = ordered[first] + low
+    packed &= (1 << index_bits) - 1
+    codes = np.empty(len(ids), np.int32)
+    codes[packed] = np.cumsum(first, dtype=np.int32) - 1
+    return codes, ordered
 
 
 def positions(ids: Ids, among: Ids) -> Array:

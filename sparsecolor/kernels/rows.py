@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparsecolor.kernels.jit import Array
+from sparsecolor.kernels.jit import Array, kernel
 
 
 def offsets(lengths: Array) -> Array:
@@ -40,17 +40,33 @@ def distinct(values: Array) -> Array:
 
 
 def find(values: Array, ordered: Array) -> Array:
-    """Return each value's index in a sorted array, or -1."""
-    if len(ordered) == 0:
-        return np.full(len(values), -1)
-    index = np.minimum(np.searchsorted(ordered, values), len(ordered) - 1)
-    return np.where(ordered[index] == values, index, -1)
+    """Return each int64 value's index in an ascending array of non-negative ones, or -1."""
+    indices = np.full(len(values), -1)
+    if len(ordered):
+        # A directory by the leading bits replaces a binary search, and most of its cache misses.
+        shift = (int(ordered[-1]) // len(ordered)).bit_length()
+        directory = offsets(np.bincount(ordered >> shift))
+        _find(np.ascontiguousarray(values), ordered.astype(np.int64), directory, shift, indices)
+    return indices
+
+
+@kernel
+def _find(values: Array, ordered: Array, directory: Array, shift: int, indices: Array) -> None:
+    for i in range(len(values)):
+        bucket = values[i] >> shift
+        if 0 <= bucket < len(directory) - 1:
+            low, high = directory[bucket], directory[bucket + 1]
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if ordered[middle] <= values[i] else (low, middle)
+            if low < high and ordered[low] == values[i]:
+                indices[i] = low
 
 
 def from_arcs(tails: Array, heads: Array, size: int) -> tuple[Array, Array]:
     """Return (indptr int64, neighbors int32) for `size` rows, each sorted and free of repeats."""
     arcs = distinct(tails << 32 | heads)
-    return np.searchsorted(arcs, np.arange(size + 1) << 32), arcs.astype(np.int32)
+    return offsets(np.bincount(arcs >> 32, minlength=size)), arcs.astype(np.int32)
 
 
 def stable_order(keys: Array, bound: int) -> Array:

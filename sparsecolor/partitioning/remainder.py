@@ -108,8 +108,7 @@ def _remove(beta: int, layer: int, _: Array, state: Array) -> Array:
 
 def _recount(block: Block, state: Array) -> Output:
     remains = state >= 0
-    tails, heads = block.arcs(remains)
-    degree = block.count(tails[remains[heads]])
+    degree = block.over_neighbors(np.add, remains)
     return Output({"degree": np.where(remains[: block.rows], degree, state[: block.rows])})
 
 

@@ -30,7 +30,7 @@ class Cluster:
     """One run's use of a Spark session.
 
     `read`, `each` and `apply` describe a table, and `commit` or `collect` compute it. A table is
-    released at the first commit after the last reference to it is gone, or when the `with` block ends.
+    released at the first commit after the last reference to it goes, or when the `with` ends.
     """
 
     def __init__(self, spark: SparkSession, local_space: int, work_dir: str | None) -> None:

@@ -40,7 +40,7 @@ Explorer = Callable[[Lists, Array, int], tuple[Array, Array, Iterable[Message]]]
 def explore(
     graph: BlockGraph, degrees: Values, threshold: int, longest: int, explorer: Explorer
 ) -> tuple[list[Table], Packets, int]:
-    """Explore from each vertex whose degree exceeds `threshold`, reading only those vertices' lists.
+    """Explore from each vertex whose degree exceeds `threshold`. Only those have lists.
 
     Vertices with negative `degrees` are not part of the graph, and no list goes beyond `longest`.
     Returns the tables with the explorer's messages, its summaries, and the number of fetches.
@@ -160,9 +160,7 @@ def _merge(lists: Packets, roots: Packets, longest: int, size: int | None = None
     )
     if size is None:
         vertices = distinct(np.concatenate([tails, heads, waiting]))
-        tails, heads, waiting = (
-            np.searchsorted(vertices, part) for part in (tails, heads, waiting)
-        )
+        tails, heads, waiting = (find(part, vertices) for part in (tails, heads, waiting))
     else:
         vertices = np.arange(size)
     degrees = np.full(len(vertices), -1)

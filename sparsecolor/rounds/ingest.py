@@ -111,7 +111,7 @@ def drop_repeats(bucket: int, inbox: Inbox) -> Iterator[Message]:
 
 def _without_repeats(src: ids.Ids, dst: ids.Ids) -> Packet:
     codes, known = ids.number(ids.concat([src, dst]))
-    ends = codes.reshape(2, -1)
+    ends = codes.astype(np.int64).reshape(2, -1)
     pairs: Array = distinct(ends.min(axis=0) << 32 | ends.max(axis=0))
     return {"src": known.take(pairs >> 32), "dst": known.take(pairs & 0xFFFFFFFF)}
 

@@ -14,7 +14,7 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -202,7 +202,7 @@ class HadoopStorage(Storage):
     """Any file system of a classic session, with the session's own credentials."""
 
     def __init__(self, spark: SparkSession, uri: str) -> None:
-        self._jvm: Any = spark._jvm
+        self._jvm = cast(Any, spark._jvm)
         self._gateway: Any = spark.sparkContext._gateway
         self._hadoop = self._jvm.org.apache.hadoop.fs
         self._configuration = _hadoop_configuration(spark)

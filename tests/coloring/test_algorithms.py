@@ -1,4 +1,4 @@
-"""What every algorithm promises, on simulated clusters whose tasks are far smaller than the graph."""
+"""What every algorithm promises, on simulated tasks that are far smaller than the graph."""
 
 import random
 from itertools import combinations

@@ -57,10 +57,8 @@ def color_window(
 def _mark_resources(
     block: Block, color: Array, busiest: Array, *, window: Window, seed: int
 ) -> Output:
-    tails, heads = block.arcs(color < -1)
-    return Output(
-        {"wanted": block.count(tails[window.members(block, color, busiest, seed)[heads]]) > 0}
-    )
+    members = window.members(block, color, busiest, seed)
+    return Output({"wanted": block.over_neighbors(np.maximum, members)})
 
 
 def _send(
