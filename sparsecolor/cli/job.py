@@ -36,7 +36,7 @@ class Job:
 
         progress.doing("starting Spark")
         settings = click.get_current_context().meta.get("spark", {})
-        self.spark = open_session(flags["master"], settings, flags["verbose"])
+        self.spark = open_session(flags["master"], settings, flags["verbose"], flags.get("input"))
         # A new result may replace the previous one, which is read in full before then.
         inputs = [flags[name] for name in _INPUT_FLAGS if flags.get(name)]
         if flags.get("format") == "table":

@@ -21,10 +21,18 @@ from sparsecolor.rounds.session import is_connect
 _LOOPBACK = "127.0.0.1"
 # Any of these means that spark-submit, Databricks or the user has decided where Spark runs.
 _HOSTED = ("PYSPARK_GATEWAY_PORT", "DATABRICKS_RUNTIME_VERSION", "SPARK_REMOTE", "MASTER")
+# A run on a small file is over before optimized or generated JVM code repays its compilation.
+_SMALL_BYTES = 1 << 22
+_SHORT_RUN = {
+    "spark.driver.defaultJavaOptions": "-XX:TieredStopAtLevel=1",
+    "spark.sql.codegen.wholeStage": "false",
+}
 
 
-def open_session(master: str | None, settings: dict[str, str], verbose: bool) -> SparkSession:
-    """Return the session at hand, or start one: by default locally, bound to loopback."""
+def open_session(
+    master: str | None, settings: dict[str, str], verbose: bool, path: str | None
+) -> SparkSession:
+    """Return the session at hand, or start one: by default on loopback, to read `path`."""
     if (active := SparkSession.getActiveSession()) is not None:
         return active
     settings = {"spark.ui.showConsoleProgress": "false", **settings}
@@ -35,7 +43,7 @@ def open_session(master: str | None, settings: dict[str, str], verbose: bool) ->
     if settings.get("spark.master", "").startswith("local"):
         os.environ.setdefault("SPARK_LOCAL_IP", _LOOPBACK)
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-        settings = _local_settings() | settings
+        settings = _local_settings() | (_SHORT_RUN if _is_small(path) else {}) | settings
 
     builder = SparkSession.builder
     if "DATABRICKS_RUNTIME_VERSION" not in os.environ:
@@ -71,6 +79,10 @@ def java_problem() -> str | None:
     if found is None:
         return f"{java} does not run. {advice}"
     return f"Java {found[1]} is too old for Spark. {advice}" if int(found[1]) < needed else None
+
+
+def _is_small(path: str | None) -> bool:
+    return path is not None and os.path.isfile(path) and os.path.getsize(path) <= _SMALL_BYTES
 
 
 def _is_configured() -> bool:

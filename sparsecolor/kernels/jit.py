@@ -11,5 +11,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on its first call. Keep to one signature: each costs a compilation."""
-    return cast(Function, numba.njit(cache=True, nogil=True)(function))
+    """Compile `function` on its first call. Keep to one signature: each costs a compilation.
+
+    Numba caches beside the source or, if that is read-only or a zip, in the user's cache folder.
+    Where it can do neither, as in some sandboxes, each process compiles for itself.
+    """
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(nogil=True)(function))

@@ -37,11 +37,11 @@ class Packets(list[Packet]):
 
     def total(self, field: str) -> Any:
         """Add up a field of all packets."""
-        return sum(packet[field] for packet in self)
+        return _plain(sum(packet[field] for packet in self))
 
     def largest(self, field: str) -> int:
         """Return the maximum of an integer field, or 0."""
-        return max((packet[field] for packet in self), default=0)
+        return int(max((packet[field] for packet in self), default=0))
 
 
 Inbox = defaultdict[str, Packets]
@@ -55,6 +55,10 @@ def deliver(parts: Iterable[tuple[str, Any]]) -> Inbox:
     for packets in inbox.values():
         packets.sort(key=lambda packet: packet["sender"])
     return inbox
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def narrow(values: Array) -> Array:

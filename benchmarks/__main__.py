@@ -1,0 +1,52 @@
+"""Run benchmarks and print Markdown tables. Keep the machine otherwise idle."""
+
+import argparse
+import os
+import warnings
+
+from benchmarks import colors, paper, scale, speed
+from benchmarks.harness import start_session
+
+IN_SESSION = {
+    suite.__name__: suite
+    for suite in (
+        scale.growth,
+        scale.conflicts,
+        paper.algorithms,
+        paper.partitions,
+        speed.strings,
+        speed.floor,
+        speed.spark_peers,
+        colors.public_colors,
+        colors.large_colors,
+    )
+}
+ON_THEIR_OWN = {suite.__name__: suite for suite in (scale.startup, scale.cores)}
+
+
+def main() -> None:
+    suites = ON_THEIR_OWN | IN_SESSION
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks",
+        description=__doc__,
+        epilog="\n".join(f"{name:<14} {suite.__doc__}" for name, suite in suites.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("suites", nargs="*", default=list(suites), help="by default, all below")
+    parser.add_argument("--repeats", type=int, default=3, help="the runs behind each median")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(suites):
+        parser.error(f"unknown suites: {', '.join(sorted(unknown))}")
+    warnings.simplefilter("ignore")
+
+    for name in filter(ON_THEIR_OWN.__contains__, arguments.suites):
+        ON_THEIR_OWN[name](arguments.repeats)
+    if names := [name for name in arguments.suites if name in IN_SESSION]:
+        spark = start_session(graphframes="spark_peers" in names)
+        print(f"\nSpark {spark.version}, {os.cpu_count()} cores")
+        for name in names:
+            IN_SESSION[name](spark, arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()

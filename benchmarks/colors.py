@@ -1,0 +1,67 @@
+"""Color counts, beside those of single-machine libraries."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import igraph
+import networkx as nx
+import numpy as np
+import rustworkx
+from pyspark.sql import SparkSession
+
+import sparsecolor as sc
+from benchmarks.harness import MILLION, MODELS, PUBLIC_GRAPHS, colored, graph, measure, table
+from sparsecolor.kernels.core import solve_core
+from sparsecolor.kernels.rows import from_arcs
+
+
+def public_colors(spark: SparkSession, repeats: int) -> None:
+    """The public graphs: largest-first (rustworkx), smallest-last (NetworkX), DSATUR (igraph)."""
+    names = [line.split()[0] for line in (PUBLIC_GRAPHS / "reference.tsv").read_text().splitlines()]
+
+    def rows() -> Iterator[list[Any]]:
+        for name in names[1:]:
+            source = sc.read_graph(spark, PUBLIC_GRAPHS / name)
+            ours = colored(source)
+            pairs = _numbered(source.edges)
+            split = high = ""
+            if name.endswith(".col"):
+                run = measure(spark, partial(colored, source, effort="high"))
+                high = f"{run['num_colors']} in {run.seconds:.0f} s"
+            elif ours["edges"] > 20_000:
+                split = colored(source, local_space=ours["edges"] // 10)["num_colors"]
+            count = f"**{ours['num_colors']}**" if ours["optimal"] else ours["num_colors"]
+            yield [name, *_peer_counts(pairs), count, ours["lower_bound"], split, high]
+
+    peers = ["Largest-first", "Smallest-last", "DSATUR"]
+    table("Public graphs", ["Graph", *peers, "Default", "Lower bound", "A tenth", "`high`"], rows())
+
+
+def large_colors(spark: SparkSession, repeats: int) -> None:
+    """Sequential smallest-last on the whole of each ten-million-edge graph."""
+
+    def rows() -> Iterator[list[Any]]:
+        for model in MODELS:
+            tails, heads = _numbered(graph(spark, model, 10 * MILLION)).T
+            whole = from_arcs(np.append(tails, heads), np.append(heads, tails), heads.max() + 1)
+            yield [model, int(solve_core(*whole, "low").colors.max()) + 1]
+
+    table("Sequential smallest-last", ["Graph", "Colors"], rows())
+
+
+def _numbered(edges: Any) -> np.ndarray:
+    ends = edges.where("src <> dst").toPandas().to_numpy()
+    return np.sort(np.unique(ends, return_inverse=True)[1].reshape(-1, 2))
+
+
+def _peer_counts(pairs: np.ndarray) -> list[int]:
+    edges = sorted(set(map(tuple, pairs.tolist())))
+    rust = rustworkx.PyGraph()
+    rust.extend_from_edge_list(edges)
+    colorings = (
+        rustworkx.graph_greedy_color(rust).values(),
+        nx.greedy_color(nx.Graph(edges), "smallest_last").values(),
+        igraph.Graph(edges).vertex_coloring_greedy("dsatur"),
+    )
+    return [max(colors) + 1 for colors in colorings]

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from sparsecolor import OptionError
+from sparsecolor.options import Options
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"epsilon": 0}, "epsilon must be a number above 0"),
+        ({"epsilon": float("nan")}, "epsilon must be"),
+        ({"local_space": 0}, "local_space must be a whole number"),
+        ({"beta": 2.5}, "beta must be a whole number"),
+        ({"beta": True}, "beta must be a whole number"),
+        ({"lookup": "hash"}, "one of auto, broadcast, join"),
+        ({"balance": "yes"}, "True or False"),
+        ({"work_dir": ""}, "a path or a URI"),
+        ({"beta": 3, "arboricity": 1}, "not both"),
+        ({"algorithm": "derandomized", "palette_factor": 1}, "above 1"),
+        ({"palette_factor": 3}, "cannot be honored with algorithm='auto'"),
+        ({"initial": "derandomized"}, "cannot be honored"),
+        ({"algorithm": "linear", "effort": "high"}, "cannot be honored"),
+        ({"algorithm": "derandomized", "beta": 5}, "cannot be honored"),
+        ({"partition_method": "peel", "depth": 2}, "cannot be honored with partition_method"),
+    ],
+)
+def test_bad_options_are_named(given, message):
+    with pytest.raises(OptionError, match=message):
+        Options(**given)
+
+
+def test_numbers_and_paths_become_plain(tmp_path):
+    options = Options(local_space=1e6, beta=np.int32(4), work_dir=tmp_path, lookup=None)
+    assert repr((options.local_space, options.beta)) == "(1000000, 4)"
+    assert (options.work_dir, options.lookup) == (str(tmp_path), "auto")
