@@ -11,7 +11,7 @@ import sparsecolor as sc
 
 
 def run(size: int) -> tuple[sparse.coo_array, sparse.coo_array, int]:
-    """Return the recovered and the true Jacobian of a diffusion on a grid, and the products used."""
+    """Return the recovered and true Jacobians of a diffusion on a grid, and the products used."""
     line = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(size, size))
     laplacian = sparse.kronsum(line, line, format="csr")
     point = np.random.default_rng(0).uniform(1, 2, size * size)

@@ -1,11 +1,12 @@
 """The functions that color and partition. `docs/reference.md` describes their options."""
 
+import warnings
 from dataclasses import fields
 from difflib import get_close_matches
 from typing import Any
 
 from sparsecolor import problems
-from sparsecolor.errors import OptionError
+from sparsecolor.errors import OptionError, SparseColorWarning
 from sparsecolor.io import as_graph, id_table
 from sparsecolor.options import Options
 from sparsecolor.results import ColoringResult, PartitionResult
@@ -131,4 +132,7 @@ def _options(**given: Any) -> Options:
         if name not in known:
             hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(name, known, 1))
             raise OptionError(f"There is no option {name!r}.{hint}")
-    return Options(**given)
+    options = Options(**given)
+    for name in options.idle():
+        warnings.warn(f"{name} has no effect on this run.", SparseColorWarning, stacklevel=3)
+    return options

@@ -20,8 +20,8 @@ CHOICES: dict[str, tuple[str, ...]] = {
 }
 # Inclusive ranges. A block of the largest `local_space` still fits one 2 GB Arrow value.
 _INTEGERS = {
-    "arboricity": (1, 2**24),
-    "beta": (1, 2**26),
+    "arboricity": (1, 2**20),
+    "beta": (1, 2**22),
     "depth": (1, 100),
     "query_budget": (1, 2**62),
     "local_space": (8, 100_000_000),
@@ -76,6 +76,13 @@ class Options:
     def method(self) -> str:
         """The partition method: by default `lca` for the paper's algorithms."""
         return self.partition_method or ("auto" if self.algorithm == "auto" else "lca")
+
+    def idle(self) -> list[str]:
+        """List the given options that hold for this run, but have nothing to govern in it."""
+        names = ["epsilon", "arboricity"] if self.algorithm == "derandomized" else []
+        if self.beta is not None and self.algorithm not in ("auto", "superlinear"):
+            names = ["epsilon"]
+        return [name for name in names if getattr(self, name) != getattr(Options, name)]
 
     def refuse(self, where: str, *names: str) -> None:
         """Fail if any of these options was changed from its default."""

@@ -4,7 +4,7 @@ Every caller's DataFrame appears in those rows once, so one that is not determin
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -40,12 +40,14 @@ class Problem:
         """Tell whether the rows join items to resources, and not vertices to each other."""
         return self.kind != "vertices"
 
-    def with_colors(self, colors: Any, what: str) -> DataFrame:
-        """Return the rows, and with them the colors that a table gives."""
+    def with_colors(self, colors: Any, what: str) -> "Problem":
+        """Add to the rows the colors that a table gives. Ids widen to hold its ids too."""
         table = value_table(colors, self.keys, "color", what, self.rows.sparkSession)
-        common_id_type({"the graph's id": self.key_type, f"{what}'s id": table.schema[0].dataType})
-        role = f"if(color BETWEEN 0 AND {2**31 - 2}, color, {BAD_COLOR})"
-        return self.rows.union(table.selectExpr(self.encode, self.encode, f"int({role})"))
+        types = {"the graph's id": self.key_type, f"{what}'s id": table.schema[0].dataType}
+        widest = common_id_type(types)
+        role = f"if(color BETWEEN 0 AND {2**31 - 1}, color, {BAD_COLOR})"
+        rows = self.rows.union(table.selectExpr(self.encode, self.encode, f"int({role})"))
+        return replace(self, rows=rows, key_type=widest if what == "precolored" else self.key_type)
 
     def decoded(self, frame: DataFrame, value: str) -> DataFrame:
         """Turn the rounds' (id, value) into the caller's keys and a column named `value`."""
@@ -95,15 +97,15 @@ def edge_problem(graph: Graph) -> Problem:
     return Problem("edges", rows, ("src", "dst"), _id_type(graph), edge, decode, restore)
 
 
-def refuse_dangling_edges(graph: Graph, num_vertices: int) -> None:
-    """Fail if a GraphFrame's edges mention more vertices than it lists."""
+def refuse_dangling_edges(graph: Graph) -> None:
+    """Fail if a GraphFrame's edges mention vertices that it does not list."""
     if graph.attributes is None or graph.declared is None:
         return
-    if missing := num_vertices - graph.declared.distinct().count():
-        examples = graph.vertices.join(graph.declared, "id", "left_anti").orderBy("id").take(5)
+    missing = graph.vertices.join(graph.declared, "id", "left_anti").dropna()
+    if examples := ", ".join(repr(row.id) for row in missing.orderBy("id").take(5)):
         raise InputError(
-            f"The GraphFrame's edges refer to {missing:,} ids that are not in its vertices, such "
-            f"as {', '.join(repr(row.id) for row in examples)}. Add them, or pass its edges alone."
+            f"The GraphFrame's edges refer to {missing.count():,} ids that are not in its "
+            f"vertices, such as {examples}. Add them, or pass its edges alone."
         )
 
 

@@ -45,7 +45,8 @@ class _Result:
     def release(self) -> None:
         """Free the storage behind the result, with its `work_dir`. Its DataFrames then expire."""
         while self._releases:
-            self._releases.pop()()
+            self._releases[-1]()
+            self._releases.pop()
 
     def __enter__(self: _Self) -> _Self:
         return self
@@ -98,7 +99,7 @@ class ColoringResult(_Result):
 
     @property
     def lower_bound(self) -> int:
-        """No coloring has fewer colors. It is the clique's size, or 3 for an odd cycle."""
+        """No coloring has fewer colors, as a clique, an odd cycle or a busy resource shows."""
         return self.report.lower_bound or 0
 
     @property

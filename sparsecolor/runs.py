@@ -11,7 +11,7 @@ from pyspark.sql import types as T
 
 from sparsecolor.coloring.algorithms import color_graph
 from sparsecolor.coloring.conflicts.items import color_items
-from sparsecolor.errors import InputError, OptionError, SparseColorWarning
+from sparsecolor.errors import InputError, OptionError, SparseColorWarning, VerificationError
 from sparsecolor.io import Graph
 from sparsecolor.options import Options
 from sparsecolor.partitioning.layering import check_layers, layer_graph
@@ -36,11 +36,14 @@ def run_coloring(
     if problem.has_items:
         names = ("algorithm", "epsilon", "arboricity", "beta", "partition_method")
         options.refuse(f"a coloring of kind {problem.kind!r}", *names)
-    rows = problem.rows if colors is None else problem.with_colors(colors, name)
+    if colors is not None:
+        problem = problem.with_colors(colors, name)
+    if origin is not None:
+        refuse_dangling_edges(origin)
     task = {"task": problem.kind, "given": None if colors is None else name}
 
-    with Cluster(rows.sparkSession, options.local_space, options.work_dir) as cluster:
-        run = _Run(cluster, problem, rows, options, task)
+    with Cluster(problem.rows.sparkSession, options.local_space, options.work_dir) as cluster:
+        run = _Run(cluster, problem, options, task)
         graph = run.graph
         given = None if colors is None else loading.load_colors(graph, run.source)
         run.forget_input()
@@ -48,10 +51,8 @@ def run_coloring(
         coloring, classes = solve(graph, options, given, previous is not None)
         facts = dict(coloring.facts)
         counts = _counts(problem, graph, facts)
-        if origin is not None and problem.kind != "edges" and precolored is None:
-            refuse_dangling_edges(origin, counts["vertices"])
         clique = sorted(map(problem.restore, graph.ids_of(coloring.clique)))
-        frame, release = run.keep(coloring.color, "color")
+        frame, release = run.keep(coloring.color, "color", int(classes.sizes.sum()))
         report = run.report(
             **counts,
             beta=facts.pop("beta", None),
@@ -67,20 +68,19 @@ def run_coloring(
 
 def run_partition(problem: Problem, origin: Graph, options: Options) -> PartitionResult:
     """Give the vertices of `problem` their layers."""
-    rows = problem.rows
-    with Cluster(rows.sparkSession, options.local_space, options.work_dir) as cluster:
-        run = _Run(cluster, problem, rows, options, {"task": "partition"})
-        refuse_dangling_edges(origin, run.graph.num_vertices)
+    refuse_dangling_edges(origin)
+    with Cluster(problem.rows.sparkSession, options.local_space, options.work_dir) as cluster:
+        run = _Run(cluster, problem, options, {"task": "partition"})
         layering = layer_graph(run.graph, options)
         check_layers(run.graph, layering)
-        frame, release = run.keep(layering.layers, "layer")
+        frame, release = run.keep(layering.layers, "layer", run.graph.num_vertices)
         # The orientation must be of the edges that were read, whatever a second read would give.
-        chunks, release_chunks = cluster.keep(run.source.chunks.only("edges").frame)
+        chunks, _, release_chunks = cluster.keep(run.source.chunks.only("edges").frame)
         facts = layering.facts()
         report = run.report(
             **_counts(problem, run.graph, facts), beta=facts.pop("beta"), details=facts
         )
-    edges = loading.unpack_edges(chunks, _stored_type(rows))
+    edges = loading.unpack_edges(chunks, _stored_type(problem.rows))
     edges = edges.select(*(edges[end].cast(problem.key_type) for end in edges.columns))
     return PartitionResult(report, origin, [release, release_chunks], frame, edges)
 
@@ -89,18 +89,18 @@ class _Run:
     """The steps that every run shares."""
 
     def __init__(
-        self, cluster: Cluster, problem: Problem, rows: DataFrame, options: Options, task: dict
+        self, cluster: Cluster, problem: Problem, options: Options, task: dict[str, Any]
     ) -> None:
         self._started = time.perf_counter()
-        self._problem, self._options, self._id_type = problem, options, _stored_type(rows)
-        self.source = loading.read_rows(cluster, rows, task.get("given") == "precolored")
+        self._problem, self._options, self._id_type = problem, options, _stored_type(problem.rows)
+        self.source = loading.read_rows(cluster, problem.rows, task.get("given") == "precolored")
         self._census = census = self.source.census
         if census.self_loops:
             found = f"The graph has {census.self_loops:,} self-loops"
             if options.self_loops == "error":
                 raise InputError(f"{found}. Remove them, or set self_loops to 'ignore'.")
             warnings.warn(f"{found}, which were ignored.", SparseColorWarning, stacklevel=4)
-        lookup = loading.choose_lookup(options.lookup, census.layout, cluster.can_broadcast)
+        lookup = loading.choose_lookup(options, census.layout, cluster.can_broadcast)
         identity = asdict(options) | task | {"lookup": lookup.name, "work_dir": None}
         cluster.identify(f"{self._id_type} {census.fingerprint}", identity)
         self.graph = loading.build_graph(cluster, self.source, lookup)
@@ -109,10 +109,13 @@ class _Run:
         """Let the input's table be released."""
         del self.source
 
-    def keep(self, values: Values, name: str) -> tuple[DataFrame, Callable[[], None]]:
-        """Materialize values under the caller's ids."""
+    def keep(self, values: Values, name: str, size: int) -> tuple[DataFrame, Callable[[], None]]:
+        """Materialize `size` values under the caller's ids."""
         frame = self.graph.to_frame(values, f"id {self._id_type}, value int")
-        return self.graph.cluster.keep(self._problem.decoded(frame, name))
+        kept, rows, release = self.graph.cluster.keep(self._problem.decoded(frame, name))
+        if rows != size:
+            raise VerificationError(f"The result has {rows:,} rows, and should have {size:,}.")
+        return kept, release
 
     def report(self, **facts: Any) -> Report:
         return Report(

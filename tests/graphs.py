@@ -1,6 +1,7 @@
 """NetworkX graphs for tests, some of known arboricity, and checks that do not use the product."""
 
 import random
+from functools import cache
 
 import networkx as nx
 from hypothesis import strategies as st
@@ -26,6 +27,7 @@ def triangulated_grid(side):
     return nx.convert_node_labels_to_integers(graph)
 
 
+@cache
 def public(name):
     return nx.from_dict_of_lists(dict(enumerate(rows_of(public_graph(name)))))
 

@@ -100,7 +100,7 @@ def load(graph, partitions=3, given=None, **options):
     options = Options(**options)
     cluster = SimulatedCluster(options.local_space, partitions)
     source = loading.read_rows(cluster, input_rows(graph.edges(), graph.nodes, given))
-    lookup = loading.choose_lookup(options.lookup, source.census.layout, True)
+    lookup = loading.choose_lookup(options, source.census.layout, True)
     blocks = loading.build_graph(cluster, source, lookup)
     return blocks, options, None if given is None else loading.load_colors(blocks, source)
 

@@ -1,4 +1,4 @@
-"""The public functions on Spark. The simulated cluster, tested in depth elsewhere, is the oracle."""
+"""The public functions on Spark. The simulated cluster, tested in depth, is the oracle."""
 
 import doctest
 import gc

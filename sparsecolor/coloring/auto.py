@@ -1,5 +1,7 @@
 """The default: peel down to a core, solve that hard, and color the layers around it."""
 
+import math
+
 import numpy as np
 
 from sparsecolor.coloring.cliques import find_clique
@@ -19,14 +21,14 @@ def auto(graph: BlockGraph, options: Options, fixed: Fixed | None = None) -> Col
     layering = (layer_graph if options.method == "lca" else peel_to_core)(graph, options)
     layers = layering.layers
     first, vertices, edges = _core_of(graph, layering)
-    color, extra = (fixed.color, len(fixed.classes.colors)) if fixed else (Values.constant(-1), 0)
+    given, extra = (fixed.color, len(fixed.classes.colors)) if fixed else (Values.constant(-1), 0)
 
     nothing = np.empty(0, np.int64)
-    core = Core(nothing, nothing, nothing, 0, 0)
+    color, core = given, Core(nothing, nothing, nothing, 0, 0)
     if vertices:
         with graph.round("core") as entry:
-            room = graph.max_degree + 1
-            core = color_core(graph, options, layers, first, color if fixed else None, room)
+            room = min(graph.max_degree, math.isqrt(2 * edges) + extra) + 1
+            core = color_core(graph, options, layers, first, given if fixed else None, room)
             color = color.patched(core.vertices, core.colors)
             entry.update(vertices=graph.num_vertices - vertices, edges=graph.num_edges - edges)
             entry.update(core_vertices=vertices, core_edges=edges)
@@ -35,17 +37,15 @@ def auto(graph: BlockGraph, options: Options, fixed: Fixed | None = None) -> Col
     clique, lower_bound = core.clique, core.lower_bound
 
     if first > 0:
-        palette = int(core.colors.max(initial=-1)) + 1
-        if fixed:
-            palette = min(max(palette, fixed.classes.palette), bound)
+        reach = min(bound, graph.max_degree + 1)
+        used = max(int(core.colors[core.colors < reach].max(initial=-1)) + 1, min(extra, reach))
         # Without a core to go by, the density says how many colors guesses will need.
-        start = palette if edges else max(palette, -(-graph.num_edges // graph.num_vertices) + 1)
+        palette = used if edges else max(used, -(-graph.num_edges // graph.num_vertices) + 1)
         color, classes = color_layers(
-            graph, layers, first - 1, color, palette, min(start, bound), bound
+            graph, layers, first - 1, color, used, min(palette, reach), reach
         )
-        if not fixed:
-            floor = max(palette, lower_bound, 2)
-            color = empty_small_classes(graph, color, classes, floor, options.effort)
+        floor = max(used, lower_bound, 2, fixed.classes.palette if fixed else 0)
+        color = empty_small_classes(graph, color, given, classes, floor, options.effort)
         if len(clique) < min(len(classes.colors), layering.beta + 1):
             best = max(len(clique), 1)
             larger = find_clique(graph, layers, first, beta, color, best, options.effort)

@@ -9,6 +9,7 @@ from sparsecolor.kernels import peel
 from sparsecolor.kernels.adjacency import Adjacency
 from sparsecolor.kernels.block import Block
 from sparsecolor.kernels.core import ATTEMPTS, solve_core
+from sparsecolor.kernels.ejection import empty_classes
 from sparsecolor.kernels.excerpt import Subgraph, induced
 from sparsecolor.kernels.greedy import color_around, first_fit
 from sparsecolor.kernels.jit import Array
@@ -20,6 +21,9 @@ from sparsecolor.rounds import gather
 from sparsecolor.rounds.graph import BlockGraph, Output
 from sparsecolor.rounds.lookup import Values
 from sparsecolor.rounds.packets import Packet
+
+# For each color that is taken away, where some colors are fixed.
+_EJECTION_STEPS = {"low": 0, "normal": 50_000_000, "high": 2_000_000_000}
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ def _solve(effort: str, rule: peel.BetaRule, attempt: int, core: Subgraph) -> Pa
         return {"stuck": degrees[layers < 0]}
     colors = solution.colors
     if "fixed" in core.fields and (core.blocked.any() or (core.fields["fixed"] >= 0).any()):
-        colors = _color_around_fixed(core)
+        colors = _color_around_fixed(core, effort)
     return {
         "vertices": core.vertices,
         "colors": colors,
@@ -83,11 +87,17 @@ def _solve(effort: str, rule: peel.BetaRule, attempt: int, core: Subgraph) -> Pa
     }
 
 
-def _color_around_fixed(core: Subgraph) -> Array:
-    """Take the better of DSATUR and smallest-last, of which the second has the bound."""
+def _color_around_fixed(core: Subgraph, effort: str) -> Array:
+    """Take the better of DSATUR and smallest-last, which has the bound, and then improve it."""
     colors = core.fields["fixed"].copy()
     free = np.flatnonzero(colors < 0)
     rest, blocked = Adjacency.of(core.indptr, core.neighbors).induced(free), core.blocked[free]
     candidates = color_around(*rest, blocked), first_fit(*rest, smallest_last(*rest)[0], blocked)
-    colors[free] = min(candidates, key=lambda candidate: candidate.max(initial=0))
+    best = min(candidates, key=lambda candidate: candidate.max(initial=0))
+    while (top := best.max(initial=0)) and _EJECTION_STEPS[effort]:
+        fewer = empty_classes(*rest, best, blocked, top, _EJECTION_STEPS[effort])
+        if fewer.max() >= top:
+            break
+        best = fewer
+    colors[free] = best
     return colors

@@ -37,9 +37,9 @@ _HOP = 1 << 12
 
 
 def empty_small_classes(
-    graph: BlockGraph, color: Values, classes: Classes, floor: int, effort: str
+    graph: BlockGraph, color: Values, fixed: Values, classes: Classes, floor: int, effort: str
 ) -> Values:
-    """Remove as many colors from the top as the passes allow, down to `floor` colors."""
+    """Remove colors from the top, down to `floor` at best. All `fixed` colors are below that."""
     from_the_top = np.cumsum(classes.sizes[::-1])[::-1]
     small = classes.colors[from_the_top <= _SMALL * graph.num_vertices]
     target = max(floor, int(small.min(initial=classes.palette)))
@@ -47,7 +47,7 @@ def empty_small_classes(
         if classes.palette <= target:
             break
         before = classes
-        color, classes = _empty_once(graph, color, classes, target, effort, seed)
+        color, classes = _empty_once(graph, color, fixed, classes, target, effort, seed)
         progress = min(
             classes.count_from(first) / before.count_from(first)
             for first in (target, before.palette - 1)
@@ -58,13 +58,21 @@ def empty_small_classes(
 
 
 def _empty_once(
-    graph: BlockGraph, color: Values, classes: Classes, target: int, effort: str, seed: int
+    graph: BlockGraph,
+    color: Values,
+    fixed: Values,
+    classes: Classes,
+    target: int,
+    effort: str,
+    seed: int,
 ) -> tuple[Values, Classes]:
     space = 2 * graph.local_space
     claims = color.map(partial(_stake_claims, target, seed))
     with graph.round("empty classes") as entry:
         for _ in range(2):
-            outcome = graph.run(_spread_claims, {"claim": claims}, combine={"claim": np.maximum})
+            outcome = graph.run(
+                _spread_claims, {"claim": claims, "fixed": fixed}, combine={"claim": np.maximum}
+            )
             claims, arcs = outcome.values["claim"], outcome.summary.total("arcs")
             is_dense = arcs > _DENSE * outcome.summary.total("vertices")
             if is_dense and arcs > 4 * space:
@@ -94,11 +102,11 @@ def _stake_claims(target: int, seed: int, vertices: Array, color: Array) -> Arra
     return claims
 
 
-def _spread_claims(block: Block, claim: Array) -> Output:
-    """Pass on the nearest claim. Hubs stay out: their rows are not whole."""
+def _spread_claims(block: Block, claim: Array, fixed: Array) -> Output:
+    """Pass on the nearest claim. Fixed colors stay out, and so do hubs, whose rows are split."""
     offered = block.over_neighbors(np.maximum, claim) - _HOP
     claim = np.maximum(claim[: block.rows], offered * (offered >= _HOP))
-    claim[block.owned :] = 0
+    claim[block.owned :] = claim[fixed[: block.rows] >= 0] = 0
     degrees = np.diff(block.indptr)[claim > 0]
     return Output({"claim": claim}, {"vertices": len(degrees), "arcs": degrees.sum()})
 

@@ -21,7 +21,7 @@ class BetaRule:
         if self.fixed is not None:
             return self.fixed
         # Beyond any degree that a task can meet, a larger β changes nothing.
-        power = 2 ** min(self.exponent * math.log2(max(alpha, 1)), 26) if self.exponent > 1 else 0
+        power = 2 ** min(self.exponent * math.log2(max(alpha, 1)), 22) if self.exponent > 1 else 0
         return max(math.floor((2 + self.epsilon) * alpha), math.floor(power))
 
 

@@ -40,6 +40,7 @@ class Cluster:
         self.can_broadcast = not session.is_connect(spark)
         self._cores = session.cores(spark)
         self._work_dir = WorkDir(spark, work_dir) if work_dir is not None else None
+        self._results: list[Callable[[], None]] = []
         self._exported: list[Table] = []
         self._held: list[tuple[weakref.ref[Table], Callable[[], Any]]] = []
 
@@ -108,18 +109,16 @@ class Cluster:
         self._exported.append(table)
         return table.frame
 
-    def keep(self, frame: DataFrame) -> tuple[DataFrame, Callable[[], None]]:
-        """Materialize a result that outlives the run, and return it with its release."""
+    def keep(self, frame: DataFrame) -> tuple[DataFrame, int, Callable[[], None]]:
+        """Materialize a result that outlives the run. Return it, its size and its release."""
         with session.jobs(self.spark, "sparsecolor: result"):
             if self._work_dir is not None:
-                return self._work_dir.keep(frame)
-            kept = session.checkpoint(frame)
-            try:
-                kept.write.format("noop").mode("append").save()
-            except BaseException:
-                session.drop_checkpoint(kept)
-                raise
-        return kept, partial(session.drop_checkpoint, kept)
+                kept, release = self._work_dir.keep(frame)
+            else:
+                kept = session.checkpoint(frame)
+                release = partial(session.drop_checkpoint, kept)
+                self._results.append(release)
+            return kept, kept.count(), release
 
     def identify(self, graph: str, options: dict[str, Any]) -> None:
         """Say what this run computes, so that the work directory is resumed or refused."""
@@ -134,9 +133,10 @@ class Cluster:
         """Release all but the kept results, and what a rerun could resume from."""
         if self._work_dir is not None and error is not None:
             self._work_dir.stop(resumable=not isinstance(error, InputError | OptionError))
-        while self._held:
+        releases = [release for _, release in reversed(self._held)]
+        for release in releases + self._results * (error is not None):
             with suppress(Exception):
-                self._held.pop()[1]()
+                release()
         if self._work_dir is not None:
             self._work_dir.close()
 

@@ -19,8 +19,8 @@ from sparsecolor.rounds.lookup import Values
 from sparsecolor.rounds.packets import DRIVER, Inbox, Message, Packet, Packets
 from sparsecolor.rounds.tables import Table
 
-# However small `local_space` is, a task has room for this many lists of the longest kind.
-_LISTS_AT_ONCE = 32
+# However small `local_space` is, a task may fetch this many arcs, or each game would wait its turn.
+_LEAST_CAPACITY = 1 << 15
 
 
 class Lists(NamedTuple):
@@ -49,7 +49,7 @@ def explore(
     by_join = graph.lookup.name == "join"
     begin = partial(_begin, threshold=threshold, longest=longest, routes=routes, by_join=by_join)
     table, inbox = cluster.commit(graph.send(begin, {"degree": degrees}))
-    task = partial(_explore, explorer, routes, max(2 * graph.local_space, _LISTS_AT_ONCE * longest))
+    task = partial(_explore, explorer, routes, max(2 * graph.local_space, _LEAST_CAPACITY))
 
     if not by_join:
         lists = _merge(inbox.pop("lists"), Packets(), longest, graph.num_vertices)

@@ -18,6 +18,7 @@ from sparsecolor.rounds.packets import DRIVER, Inbox, Message, Packet
 EDGE, VERTEX, BAD_COLOR = -1, -2, -3
 
 _SMALLEST_CHUNK = 10_000
+_COPIES = 256
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ def read_chunks(
                 src, dst, role, src_hashes, dst_hashes, hashes = (
                     column.take(kept) for column in (src, dst, role, src_hashes, dst_hashes, hashes)
                 )
-        yield Message(0, "edges", {"src": src, "dst": dst})
+        edges = _without_repeats(src, dst) if _is_repetitive(hashes) else {"src": src, "dst": dst}
+        yield Message(0, "edges", edges)
 
         loop = pc.equal(src, dst).to_numpy(zero_copy_only=False)
         sample = np.flatnonzero(is_sampled(hashes, local_space) & ~loop)
@@ -65,7 +67,7 @@ def read_chunks(
                 **census,
                 **_without_repeats(src.take(sample), dst.take(sample)),
                 "vertices": distinct(ends[is_sampled(ends, local_space)]),
-                "rows": len(role),
+                "rows": len(edges["src"]),
                 "self_loops": np.count_nonzero(loop & (role == EDGE)),
             },
         )
@@ -107,6 +109,13 @@ def drop_repeats(bucket: int, inbox: Inbox) -> Iterator[Message]:
     """Keep one copy of each of a bucket's edges."""
     edges = inbox["edges"]
     yield Message(bucket, "edges", _without_repeats(edges.concat("src"), edges.concat("dst")))
+
+
+def _is_repetitive(hashes: Array) -> bool:
+    """Tell whether a chunk has many copies in all, or enough of one edge to swell its block."""
+    hashes = np.sort(hashes)
+    copies = np.count_nonzero(hashes[1:] == hashes[:-1])
+    return bool(3 * copies > len(hashes) or (hashes[_COPIES:] == hashes[:-_COPIES]).any())
 
 
 def _without_repeats(src: ids.Ids, dst: ids.Ids) -> Packet:

@@ -13,6 +13,7 @@ from sparsecolor.errors import InputError
 from sparsecolor.kernels import ids
 from sparsecolor.kernels.block import Block
 from sparsecolor.kernels.rows import groups, offsets
+from sparsecolor.options import Options
 from sparsecolor.rounds import build, ingest
 from sparsecolor.rounds.graph import BlockGraph, Mail, Output
 from sparsecolor.rounds.layout import Layout, Routes
@@ -23,8 +24,10 @@ from sparsecolor.rounds.tables import Table
 if TYPE_CHECKING:
     from sparsecolor.rounds.cluster import Cluster
 
-# Every task receives about four bytes a vertex under broadcast: by default, up to 200 MB.
-BROADCAST_VERTICES = 50_000_000
+# Under broadcast, a task receives a few bytes a vertex. For the LCA it holds about 70, and the
+# lists of the heavy vertices.
+_BROADCAST_VERTICES = 10_000_000
+_LCA_BROADCAST_VERTICES, _LCA_BROADCAST_EDGES = 4_000_000, 20_000_000
 # Beyond this many rows for each distinct edge, duplicates would swell the blocks as they are built.
 _REPEATS = 3
 _ENDS = ["src", "dst"]
@@ -47,16 +50,19 @@ def read_rows(cluster: "Cluster", rows: DataFrame, colors_declare: bool = False)
         census = ingest.take_census(inbox, space)
         layout = census.layout
         entry.update(vertices=layout.estimated_vertices, edges=layout.estimated_edges)
-        entry.update(rows=census.rows, estimated=True)
+        entry.update(estimated=True)
     return Source(chunks, census)
 
 
-def choose_lookup(name: str, layout: Layout, can_broadcast: bool) -> Lookup:
+def choose_lookup(options: Options, layout: Layout, can_broadcast: bool) -> Lookup:
     """Resolve `auto` by size. Spark Connect has no broadcast variables to carry many values."""
-    if name == "auto":
-        small = can_broadcast and layout.estimated_vertices <= BROADCAST_VERTICES
-        name = "broadcast" if small else "join"
-    return Broadcast() if name == "broadcast" else Join()
+    vertices, edges = layout.estimated_vertices, layout.estimated_edges
+    is_small = vertices <= _BROADCAST_VERTICES
+    if options.method == "lca" and options.algorithm != "derandomized":
+        is_small = vertices <= _LCA_BROADCAST_VERTICES and edges <= _LCA_BROADCAST_EDGES
+    if options.lookup == "auto":
+        return Broadcast() if is_small and can_broadcast else Join()
+    return Broadcast() if options.lookup == "broadcast" else Join()
 
 
 def build_graph(cluster: "Cluster", source: Source, lookup: Lookup) -> BlockGraph:

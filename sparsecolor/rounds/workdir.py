@@ -13,7 +13,6 @@ from functools import partial
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
 
 from sparsecolor.errors import WorkDirError
 from sparsecolor.rounds.lease import Lease
@@ -25,7 +24,6 @@ FORMAT_VERSION = 1
 
 _MANIFEST = "sparsecolor-manifest.json"
 _LOCK = "sparsecolor.lock"
-_CHECKSUM = "sum(crc32(payload) ^ crc32(cast(concat(channel, block) AS binary)))"
 
 
 class WorkDir:
@@ -34,7 +32,7 @@ class WorkDir:
     def __init__(self, spark: SparkSession, path: str) -> None:
         self._spark = spark
         self._path = path.rstrip("/") or "/"
-        self._position = 0
+        self._position = self._kept = 0
         self._frozen = False
         try:
             self._storage = storage_for(spark, path)
@@ -57,7 +55,7 @@ class WorkDir:
             if changed := sorted(name for name in options if options[name] != stored.get(name)):
                 was = ", ".join(f"{name}={stored.get(name)!r}" for name in changed)
                 raise self._refusal(f"holds a run with different options ({was})")
-            for entry in manifest["tables"]:
+            for entry in manifest["tables"] + manifest["results"]:
                 self._check(entry)
         manifest.update(graph=graph, options=options)
         self._save()
@@ -73,10 +71,7 @@ class WorkDir:
         resumed = self._position < len(tables)
         if not resumed:
             name = self._write_table(frame, f"table-{self._position:04d}")
-            checksums = self._checksums(name)
-            self._manifest["scratch"].remove(name)
-            tables.append({"name": name, "kind": kind, "checksums": checksums})
-            self._save()
+            self._record(tables, name, kind)
         entry = tables[self._position]
         if entry["kind"] != kind:
             raise self._refusal(f"has a {entry['kind']!r} round where {kind!r} was expected")
@@ -84,19 +79,24 @@ class WorkDir:
         return self._read_table(entry["name"]), resumed, partial(self._supersede, entry)
 
     def keep(self, frame: DataFrame) -> tuple[DataFrame, Callable[[], None]]:
-        """Write a result. Releasing the last result removes the run from the folder."""
-        name = self._reserve("result")
-        frame.write.parquet(self._storage.absolute(self._file(name)))
-        self._manifest["scratch"].remove(name)
-        self._manifest["results"].append(name)
-        self._save()
+        """Return the next result, and the way to remove the whole run from the folder.
+
+        A result that is already there must be used, since the tables behind it may be gone.
+        """
+        results = self._manifest["results"]
+        if self._kept == len(results):
+            name = self._reserve("result")
+            frame.write.parquet(self._storage.absolute(self._file(name)))
+            self._record(results, name, kind="result")
+        name = results[self._kept]["name"]
+        self._kept += 1
         stored = self._spark.read.schema(frame.schema).parquet(self._spark_path(name))
-        return stored, partial(_release_result, self._spark, self._path, name)
+        return stored, partial(_remove_run, self._spark, self._path, name)
 
     def stop(self, resumable: bool) -> None:
         """After a failure, keep every table for a rerun, or none if it would fail the same way."""
         self._frozen = True
-        if self._position and not resumable:
+        if self._position and not resumable and not self._manifest["results"]:
             self._abandon()
 
     def close(self) -> None:
@@ -111,21 +111,16 @@ class WorkDir:
         finally:
             self._lease.release()
 
-    def remove_result(self, name: str) -> None:
-        """Mark a result for removal by `close`, and with the last one the whole run."""
-        if name in self._manifest["results"]:
-            self._manifest["results"].remove(name)
-            self._manifest["scratch"].append(name)
-            if not self._manifest["results"]:
-                self._abandon()
-            self._save()
+    def remove_run(self, result: str) -> None:
+        """Mark the run for removal by `close`, if it is still the one that wrote this result."""
+        if any(entry["name"] == result for entry in self._manifest["results"]):
+            self._abandon()
 
     def _abandon(self) -> None:
-        """Mark the tables for removal by `close`, unless a result vouches for them."""
-        if not self._manifest["results"]:
-            self._manifest["scratch"] += [entry["name"] for entry in self._manifest["tables"]]
-            self._manifest["tables"] = []
-            self._save()
+        for kind in "tables", "results":
+            self._manifest["scratch"] += [entry["name"] for entry in self._manifest[kind]]
+            self._manifest[kind] = []
+        self._save()
 
     def _load(self) -> dict[str, Any]:
         manifest = {"format_version": FORMAT_VERSION, "graph": None, "options": None}
@@ -138,12 +133,9 @@ class WorkDir:
                 version = stored["format_version"]
                 raise self._refusal(f"has format version {version}, not {FORMAT_VERSION}")
             manifest = {field: stored[field] for field in manifest}
-            names = [entry["name"] for entry in stored["tables"]]
+            names = [entry["name"] for entry in stored["tables"] + stored["results"]]
             # These names get deleted, so none may lead out of the folder.
-            if all(
-                name.replace("-", "").isalnum()
-                for name in names + stored["results"] + stored["scratch"]
-            ):
+            if all(name.replace("-", "").isalnum() for name in names + stored["scratch"]):
                 return manifest
         except (AttributeError, KeyError, OSError, TypeError, ValueError):
             pass
@@ -158,6 +150,11 @@ class WorkDir:
         self._manifest["scratch"].append(name)
         self._save()
         return name
+
+    def _record(self, entries: list[dict[str, Any]], name: str, kind: str) -> None:
+        entries.append({"name": name, "kind": kind, "checksums": self._checksums(name, kind)})
+        self._manifest["scratch"].remove(name)
+        self._save()
 
     def _write_table(self, frame: DataFrame, prefix: str) -> str:
         name = self._reserve(prefix)
@@ -182,12 +179,17 @@ class WorkDir:
     def _read_parts(self, name: str) -> DataFrame:
         return self._spark.read.schema(f"{SCHEMA}, receiver string").parquet(self._spark_path(name))
 
-    def _checksums(self, name: str) -> dict[str, int]:
-        return dict(self._read_parts(name).groupBy("receiver").agg(F.expr(_CHECKSUM)).collect())
+    def _checksums(self, name: str, kind: str) -> dict[str, int]:
+        if kind == "result":
+            rows = self._spark.read.parquet(self._spark_path(name)).selectExpr("'all'", "hash(*)")
+        else:
+            rows = self._read_parts(name).selectExpr("receiver", "hash(block, channel, payload)")
+        sums = rows.toDF("part", "hash").groupBy("part").sum("hash").collect()
+        return {row[0]: row[1] for row in sums}
 
     def _check(self, entry: dict[str, Any]) -> None:
         try:
-            found = self._checksums(entry["name"])
+            found = self._checksums(entry["name"], entry["kind"])
         except Exception as error:
             raise self._refusal(f"has a damaged table, {entry['name']} ({reason(error)})") from None
         if any(found.get(part) != checksum for part, checksum in entry["checksums"].items()):
@@ -219,9 +221,9 @@ class WorkDir:
         )
 
 
-def _release_result(spark: SparkSession, path: str, name: str) -> None:
+def _remove_run(spark: SparkSession, path: str, name: str) -> None:
     folder = WorkDir(spark, path)
     try:
-        folder.remove_result(name)
+        folder.remove_run(name)
     finally:
         folder.close()

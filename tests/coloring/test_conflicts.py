@@ -91,6 +91,14 @@ def test_a_resource_far_above_local_space_costs_few_rounds():
     assert len(result.rounds) < 20
 
 
+def test_one_high_fixed_color_does_not_widen_the_palette():
+    table = random_table(4_000, 30_000, 3_000, 0)
+    plain, fixed = (
+        Colored(table, color_items, given=given, local_space=300) for given in (None, {"i0": 10**6})
+    )
+    assert fixed.count <= plain.count + 2
+
+
 def test_balance_evens_out_items():
     table = random_table(4_000, 30_000, 6_000, 0)
     plain, even = (

@@ -57,7 +57,8 @@ def test_strings_whose_hashes_collide_stay_apart(monkeypatch):
         assert_proper(graph, Colored(graph, local_space=20, lookup=lookup).colors)
 
 
-def test_repeated_rows_do_not_swell_a_block(monkeypatch):
+@pytest.mark.parametrize(("copies", "of_one_edge"), [(20, 0), (1, 2_500)])
+def test_repeated_rows_do_not_swell_a_block(monkeypatch, copies, of_one_edge):
     received, build_block = [], build.build_block
 
     def spy(index, inbox, **settings):
@@ -67,7 +68,10 @@ def test_repeated_rows_do_not_swell_a_block(monkeypatch):
     monkeypatch.setattr(build, "build_block", spy)
     monkeypatch.setattr("tests.simulation.cloudpickle.loads", lambda task: task)
     monkeypatch.setattr("tests.simulation.cloudpickle.dumps", lambda task: task)
-    blocks, _, _ = load(nx.MultiGraph(list(nx.cycle_graph(3_000).edges) * 20), local_space=500)
+    blocks, _, _ = load(
+        nx.MultiGraph(list(nx.cycle_graph(3_000).edges) * copies + [(0, 1)] * of_one_edge),
+        local_space=500,
+    )
     assert blocks.num_edges == 3_000
     assert 0 < max(received) <= 3 * 500
 

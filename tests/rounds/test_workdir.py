@@ -60,6 +60,10 @@ def test_a_run_resumes_refuses_strangers_and_removes_only_its_own(spark, tmp_pat
     assert repeated == ["read", "verify"]
     assert not list(folder.glob("*/receiver=blocks"))
     assert result.to_dict() == Colored(GRAPH, **OPTIONS).colors
+
+    again = sc.color(GRAPH, work_dir=folder, **OPTIONS)
+    assert again.report.rounds[-1]["resumed"]
+    assert again.to_dict() == result.to_dict()
     result.release()
     assert [path.name for path in folder.iterdir()] == ["notes.txt"]
 

@@ -5,6 +5,7 @@ within a palette that starts at the lower bound and grows only while guesses fin
 task settles the last of them.
 """
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -47,7 +48,9 @@ def color_items(
                 fixed, _ = _undo_clashes(graph, fixed.map(_uncolored), fixed, Values.constant(1))
 
     color = _color_the_rest(graph, survey, fixed, options.effort)
-    coloring = Coloring(color, survey.bound, facts, survey.clique, survey.load)
+    coloring = Coloring(
+        color, max(survey.reach, survey.given.palette), facts, survey.clique, survey.load
+    )
     classes = _check(graph, coloring)
     if options.balance:
         color = even_out(graph, color, classes, partial(_move, graph, fixed))
@@ -64,7 +67,7 @@ def color_items(
 
 def _color_the_rest(graph: BlockGraph, survey: Survey, color: Values, effort: str) -> Values:
     room = graph.num_edges + graph.num_vertices if graph.num_blocks == 1 else 2 * graph.local_space
-    palette = min(max(survey.load, survey.given_palette), survey.bound)
+    palette = min(max(survey.load, len(survey.given.colors)), survey.reach)
     stalled = False
     for seed in range(2**31):
         with graph.round("items") as entry:
@@ -73,16 +76,19 @@ def _color_the_rest(graph: BlockGraph, survey: Survey, color: Values, effort: st
             loads, weights = sum_by_key(pending.concat("loads"), pending.concat("weights"))
             left, weight = pending.total("items"), int(weights.sum())
             heavy = weights[2 * loads > survey.load].sum()
+            settled = None
             if left and (weight <= room or stalled or 0 < heavy <= _HEAVY_WINDOWS * room):
-                window = Window.fitting(loads, weights, room)
-                color = color_window(graph, color, survey.busiest, window, effort, seed)
-                stalled, left = False, left * (weight > room)
+                window = Window.fitting(loads, weights, room, seed)
+                cells = math.inf if stalled else room
+                settled = color_window(graph, color, survey.busiest, window, palette, cells, effort)
+            if settled is not None:
+                color, stalled, left = settled, False, left * (weight > room)
             elif left:
                 color, lost, full = _guess(graph, color, palette, seed)
-                stalled = lost > 0.9 * left and palette == survey.bound
+                stalled = lost > 0.9 * left and palette == survey.reach
                 if lost > 0.6 * left or 2 * full > lost:
                     growth = palette * max(full / survey.facts["items"] / 2, 0.005)
-                    palette = min(palette + 1 + int(growth), survey.bound)
+                    palette = min(palette + 1 + int(growth), survey.reach)
                 left = lost
             entry.update(vertices=left, edges=weight * (left > 0), palette=palette)
         if not left:

@@ -22,14 +22,14 @@ _LISTED = 100_000
 
 @dataclass(frozen=True)
 class Survey:
-    """The start of a run on items. Every color, given or chosen, is below `bound`."""
+    """The start of a run on items. Each finds a free color below `reach`."""
 
     color: Values
     busiest: Values  # for an item, the load of its busiest resource
     load: int  # the most items that one resource has, and so the fewest colors
     clique: Array
-    bound: int
-    given_palette: int
+    reach: int
+    given: Classes
     facts: dict[str, Any]
 
 
@@ -57,8 +57,8 @@ def survey_table(graph: BlockGraph, given: Values) -> Survey:
         busiest=outcome.values["busiest"],
         load=max(load, len(clique)),
         clique=clique,
-        bound=max(tally.largest("rivals") + 1, classes.palette),
-        given_palette=classes.palette,
+        reach=tally.largest("rivals") + 1,
+        given=classes,
         facts={"items": items, "resources": graph.num_vertices - items, "max_load": load},
     )
 

@@ -24,29 +24,40 @@ class Window:
 
     load: int
     share: float
+    seed: int
 
     @staticmethod
-    def fitting(loads: Array, weights: Array, room: int) -> "Window":
+    def fitting(loads: Array, weights: Array, room: int, seed: int) -> "Window":
         """Take the busiest items first, given the weight of those at each of the rising `loads`."""
         above = weights.sum() - np.cumsum(weights)
         index = np.argmax(above < room)
-        return Window(int(loads[index]), float((room - above[index]) / max(weights[index], 1)))
+        return Window(
+            int(loads[index]), float((room - above[index]) / max(weights[index], 1)), seed
+        )
 
-    def members(self, block: Block, color: Array, busiest: Array, seed: int) -> Array:
-        drawn = mix(block.vertices, seed) / 2**64 <= self.share
+    def members(self, block: Block, color: Array, busiest: Array) -> Array:
+        drawn = mix(block.vertices, self.seed) / 2**64 <= self.share
         return (color == -1) & ((busiest > self.load) | (busiest == self.load) & drawn)
 
 
 def color_window(
-    graph: BlockGraph, color: Values, busiest: Values, window: Window, effort: str, seed: int
-) -> Values:
-    """Color the items of `window`. The colors in use arrive as cells, merged on the way."""
+    graph: BlockGraph,
+    color: Values,
+    busiest: Values,
+    window: Window,
+    palette: int,
+    most_cells: float,
+    effort: str,
+) -> Values | None:
+    """Color the items of `window`, unless the colors in use around them fill too many cells."""
     cluster, tasks = graph.cluster, graph.num_blocks
     inputs = {"color": color, "busiest": busiest}
-    mark = partial(_mark_resources, window=window, seed=seed)
-    wanted = graph.run(mark, inputs, combine={"wanted": np.maximum}).values["wanted"]
-    send = partial(_send, window=window, seed=seed, tasks=tasks)
-    sent = graph.run(send, {**inputs, "wanted": wanted}, keep=True).table
+    mark = partial(_mark_resources, window=window, words=palette // 64 + 1)
+    marked = graph.run(mark, inputs, combine={"wanted": np.maximum})
+    if marked.summary.total("cells") > most_cells:
+        return None
+    send = partial(_send, window=window, tasks=tasks)
+    sent = graph.run(send, {**inputs, **marked.values}, keep=True).table
     cells = cluster.apply(_merge_cells, tasks, sent.only("cells"))
     solve = partial(_solve, effort, 2 * graph.local_space)
     for solution in cluster.collect(cluster.apply(solve, 1, sent.only("items"), cells))["solution"]:
@@ -55,10 +66,12 @@ def color_window(
 
 
 def _mark_resources(
-    block: Block, color: Array, busiest: Array, *, window: Window, seed: int
+    block: Block, color: Array, busiest: Array, *, window: Window, words: int
 ) -> Output:
-    members = window.members(block, color, busiest, seed)
-    return Output({"wanted": block.over_neighbors(np.maximum, members)})
+    members = window.members(block, color, busiest)
+    wanted = block.over_neighbors(np.maximum, members)
+    cells = np.minimum(block.over_neighbors(np.add, color >= 0), words)
+    return Output({"wanted": wanted}, {"cells": cells @ wanted})
 
 
 def _send(
@@ -68,10 +81,9 @@ def _send(
     wanted: Array,
     *,
     window: Window,
-    seed: int,
     tasks: int,
 ) -> Output:
-    members = window.members(block, color, busiest, seed)
+    members = window.members(block, color, busiest)
     rows, (items, resources) = np.flatnonzero(members[: block.rows]), block.arcs(members)
     own = {
         "items": block.vertices[rows],

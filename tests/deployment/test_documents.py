@@ -1,0 +1,37 @@
+"""The notebooks and the README's examples run as written."""
+
+import re
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from tests.deployment.conftest import ROOT
+
+README = (ROOT / "README.md").read_text()
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
+def test_a_notebook_runs_and_draws(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+def test_the_readme_python(run, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    code = "\n".join(re.findall(r"```python\n(.*?)```", README, re.DOTALL))
+    assert "3 colors, optimal" in run(sys.executable, "-c", code, cwd=tmp_path).stdout
+
+
+def test_the_readme_commands(run, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    commands = re.findall(r"^sparsecolor .*", README, re.MULTILINE)
+    assert commands
+    for command in commands:
+        run("sh", "-c", f"{Path(sys.executable).parent}/{command}", cwd=tmp_path)
