@@ -16,6 +16,7 @@ from benchmarks.harness import (
     DATA,
     MILLION,
     ROOT,
+    Measurement,
     colored,
     facts_of,
     graph,
@@ -40,23 +41,38 @@ def growth(spark: SparkSession, repeats: int) -> None:
     )
     small, large = (graph(spark, "chung-lu", size * MILLION) for size in (10, 100))
     cases = [
-        (name, edges, {"lookup": lookup})
-        for lookup in ("join", "auto")
-        for name, edges in (("10M", small), ("100M", large))
+        ("10M", small, {"lookup": "join"}),
+        ("100M", large, {"lookup": "join"}),
+        ("star", star, {}),
     ]
-    cases += [
-        ("10M", small, {"local_space": space}) for space in (MILLION // 2, MILLION, 4 * MILLION)
-    ]
+    cases += [("10M", small, {"local_space": space * MILLION // 4}) for space in (1, 4, 16)]
 
     def rows() -> Iterator[list[Any]]:
-        for name, edges, options in [*cases[:4], ("star", star, {}), *cases[4:]]:
+        for name, edges, options in cases:
             run = measure(spark, partial(colored, edges, **options))
             setting = [run["options"]["local_space"], run["lookup"]]
             memory = run.shuffle_mb, run.driver_mb, run.worker_mb, run.jvm_mb
-            yield [name, *setting, run.time, run["num_colors"], run["rounds"], *memory]
+            yield [
+                name,
+                *setting,
+                run.time,
+                run["num_colors"],
+                run["rounds"],
+                *memory,
+                _profile(run),
+            ]
 
     header = ["Graph", "`local_space`", "Lookup", "Time", "Colors", "Rounds", "Shuffle MB"]
-    table("Growth", [*header, "Driver MB", "Worker MB", "JVM MB"], rows())
+    table(
+        "Growth", [*header, "Driver MB", "Worker MB", "JVM MB", "Seconds by kind of round"], rows()
+    )
+
+
+def _profile(run: Measurement) -> str:
+    seconds: dict[str, float] = {}
+    for entry in run["entries"]:
+        seconds[entry["kind"]] = seconds.get(entry["kind"], 0) + entry["seconds"]
+    return ", ".join(f"{kind} {total:.0f}" for kind, total in seconds.items())
 
 
 def conflicts(spark: SparkSession, repeats: int) -> None:

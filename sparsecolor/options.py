@@ -8,7 +8,7 @@ from typing import Any
 
 from sparsecolor.errors import OptionError
 
-DEFAULT_LOCAL_SPACE = 2_000_000
+DEFAULT_LOCAL_SPACE = 1_000_000
 
 CHOICES: dict[str, tuple[str, ...]] = {
     "algorithm": ("auto", "linear", "superlinear", "quadratic", "superquadratic", "derandomized"),

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsecolor.coloring.cliques import find_clique
 from sparsecolor.coloring.core import Core, color_core
-from sparsecolor.coloring.descent import color_layers
+from sparsecolor.coloring.descent import Palettes, color_layers
 from sparsecolor.coloring.emptying import empty_small_classes
 from sparsecolor.coloring.fixed import Fixed
 from sparsecolor.coloring.state import Coloring
@@ -41,9 +41,8 @@ def auto(graph: BlockGraph, options: Options, fixed: Fixed | None = None) -> Col
         used = max(int(core.colors[core.colors < reach].max(initial=-1)) + 1, min(extra, reach))
         # Without a core to go by, the density says how many colors guesses will need.
         palette = used if edges else max(used, -(-graph.num_edges // graph.num_vertices) + 1)
-        color, classes = color_layers(
-            graph, layers, first - 1, color, used, min(palette, reach), reach
-        )
+        palettes = Palettes(used, min(palette, reach), reach)
+        color, classes = color_layers(graph, layers, first - 1, color, palettes)
         floor = max(used, lower_bound, 2, fixed.classes.palette if fixed else 0)
         color = empty_small_classes(graph, color, given, classes, floor, options.effort)
         if len(clique) < min(len(classes.colors), layering.beta + 1):

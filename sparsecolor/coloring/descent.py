@@ -8,8 +8,9 @@ In a round, a block whose pending vertices are few sends them to one task, which
 other block guesses. Where two guesses clash, the next round has the loser try again.
 """
 
+import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
 
 import numpy as np
@@ -23,7 +24,7 @@ from sparsecolor.kernels.ids import mix
 from sparsecolor.kernels.jit import Array
 from sparsecolor.kernels.order import falling
 from sparsecolor.rounds import gather
-from sparsecolor.rounds.graph import BlockGraph, Output
+from sparsecolor.rounds.graph import BlockGraph, Kernel, Output
 from sparsecolor.rounds.lookup import Values
 from sparsecolor.rounds.packets import Packet
 
@@ -33,103 +34,108 @@ _SPREAD = 0.2
 
 
 @dataclass(frozen=True)
+class Palettes:
+    """The numbers of colors that matter on the way down, in rising order."""
+
+    used: int  # by the core; a vertex of lower degree is in tier 0
+    preferred: int  # guesses stay below it where they can
+    bound: int  # no color reaches it
+
+
+@dataclass(frozen=True)
 class _Turn:
     """What every block must know in one round."""
 
+    palettes: Palettes
     tier: int
-    harmless: int  # the degree below which a vertex is in tier 0
-    palette: int  # guesses stay below it where they can
-    bound: int  # no color reaches it
     quota: int  # the most that a block may send
     hubs: int  # how many hubs may be sent
     seed: int
 
 
 def color_layers(
-    graph: BlockGraph,
-    layers: Values,
-    top: int,
-    color: Values,
-    harmless: int,
-    palette: int,
-    bound: int,
+    graph: BlockGraph, layers: Values, top: int, color: Values, palettes: Palettes
 ) -> tuple[Values, Classes]:
-    """Extend `color` to the layers from `top` down, within `palette` if possible."""
-    space = graph.local_space
-    tier, fresh, pending = top + 1, Values(), math.inf
-    for seed in range(2**31):
-        quota = 2 * space if pending <= 2 * space else 2 * space // graph.num_blocks
-        turn = _Turn(tier, harmless, palette, bound, quota, math.isqrt(2 * space), seed)
+    """Extend `color` to the layers from `top` down.
+
+    From round to round a vertex has one small number, its *state*: `~tier` until it has a color,
+    and then twice that color, plus 1 while it is a guess that nobody has checked.
+    """
+    space, tier, pending = 2 * graph.local_space, top + 1, math.inf
+    kernel: Kernel = _take_first_turn
+    inputs = {"layer": layers, "degree": graph.degrees, "color": color}
+    for seed in itertools.count():
+        quota = space if pending <= space else space // graph.num_blocks
+        turn = _Turn(palettes, tier, quota, math.isqrt(space), seed)
         with graph.round("color") as entry:
-            outcome = graph.run(
-                partial(_take_turn, turn=turn),
-                {"layer": layers, "degree": graph.degrees, "color": color, "fresh": fresh},
-                combine={"color": np.maximum, "fresh": np.maximum},
-                tally=tally_colors,
+            values, summary, tally, table = graph.run(
+                partial(kernel, turn=turn),
+                inputs,
+                combine={"state": np.maximum},
+                tally=_tally,
                 keep=True,
             )
-            color, fresh = outcome.values["color"], outcome.values["fresh"]
-            summary, tally = outcome.summary, outcome.tally
-            left = tally.total("uncolored") + summary.total("guessed")
+            state, left = values["state"], tally.total("uncolored") + summary.total("guessed")
             if summary.total("sent"):
-                (settled,) = gather.solve(graph, outcome.table, _settle)
-                color = color.patched(settled["vertices"], settled["colors"])
+                (settled,) = gather.solve(graph, table, _settle)
+                state = state.patched(settled["vertices"], 2 * settled["colors"])
                 tally.append(tally_colors(settled["colors"]))
                 left -= len(settled["colors"])
             entry.update(tier=tier, vertices=left, edges=summary.total("ends_left") // 2)
-
-        pending = summary.total("weight")
+        if not left:
+            break
+        kernel, inputs, pending = _take_turn, {"state": state}, summary.total("weight")
         if not summary.total("guessed") and not summary.total("hubs_wait"):
-            if not left:
-                break
-            tier, fresh, pending = summary.largest("next_tier"), Values(), math.inf
-    return color, Classes.of(tally)
+            tier, pending = summary.largest("next_tier"), math.inf
+    return state.map(_colors), Classes.of(tally)
 
 
-def _take_turn(
-    block: Block, layer: Array, degree: Array, color: Array, fresh: Array, *, turn: _Turn
+def _take_first_turn(
+    block: Block, layer: Array, degree: Array, color: Array, *, turn: _Turn
 ) -> Output:
-    tier = np.where(degree < turn.harmless, 0, layer + 1)
-    guessed = fresh > 0
-    pending = (tier == turn.tier) & (color < 0)
+    tier = np.where(degree < turn.palettes.used, 0, layer + 1)
+    return _take_turn(block, np.where(color < 0, ~tier, 2 * color), turn=turn)
+
+
+def _take_turn(block: Block, state: Array, *, turn: _Turn) -> Output:
+    color, guessed = _colors(block.vertices, state), (state > 0) & (state & 1 > 0)
+    pending = state == ~turn.tier
     unsettled = pending | guessed
     if guessed.any():
-        pending[_losers(block, color, guessed, turn.seed)] = True
-    color[pending] = -1
-    later = (color < 0) & (tier < turn.tier)
+        losers = _losers(block, color, guessed, turn.seed)
+        pending[losers], color[losers] = True, -1
 
     # A hub's neighbors are in many blocks, so it never guesses.
     hubs = block.owned + np.flatnonzero(pending[block.owned : block.rows])
-    pending[block.owned :] = False
-    rows = np.flatnonzero(pending)
+    rows = np.flatnonzero(pending[: block.owned])
     rivals = block.over_neighbors(np.add, unsettled)[rows]
-    weight = len(rows) * (1 + turn.palette // 64) + rivals.sum()
+    weight = len(rows) * (1 + turn.palettes.preferred // 64) + rivals.sum()
+    guessing, sent = (rows, rows[:0]) if weight > turn.quota else (rows[:0], rows)
+    excerpt = _cut_out(block, np.append(sent, hubs[: turn.hubs]), color, unsettled, turn)
+    _guess(block, guessing, color, unsettled, turn)
 
-    fresh = np.zeros(block.rows, np.int64)
-    members = np.zeros(len(color), np.bool_)
-    members[hubs[: turn.hubs]] = True
-    if weight <= turn.quota:
-        members[rows] = True
-    else:
-        fresh[rows] = 1
-    tails, heads = block.arcs(members)
-    # An edge between a hub and a pending vertex is sent by the vertex, if at all.
-    is_open = np.where(
-        tails < block.owned, unsettled[heads], members[heads] & (heads >= block.owned)
-    )
-    excerpt = cut_out(block, members, (tails, heads), is_open, color, turn.bound)
-    if weight > turn.quota:
-        _guess(block, rows[falling(degree[rows])], color, unsettled, turn)
-
+    state = np.where(pending, ~turn.tier, state & ~guessed.astype(np.int64))[: block.rows]
+    state[guessing] = 2 * color[guessing] + 1
+    later = np.flatnonzero((state < 0) & ~pending[: block.rows])
     summary = {
-        "guessed": fresh.sum(),
+        "guessed": len(guessing),
         "sent": len(excerpt["vertices"]),
         "weight": weight,
-        "ends_left": np.diff(block.indptr)[later[: block.rows] | (fresh > 0)].sum(),
+        "ends_left": np.diff(block.indptr)[np.append(later, guessing)].sum(),
         "hubs_wait": len(hubs) > turn.hubs,
-        "next_tier": tier[later].max(initial=0),
+        "next_tier": (~state[later]).max(initial=0),
     }
-    return Output({"color": color, "fresh": fresh}, summary, gather.excerpt_for(0, excerpt))
+    return Output({"state": state}, summary, gather.excerpt_for(0, excerpt))
+
+
+def _cut_out(block: Block, rows: Array, color: Array, unsettled: Array, turn: _Turn) -> Packet:
+    members = np.zeros(len(color), np.bool_)
+    members[rows] = True
+    tails, heads = block.arcs(members)
+    # An edge between a hub and a pending vertex is sent by the vertex, if at all.
+    between_hubs = members[heads] & (heads >= block.owned)
+    is_open = np.where(tails < block.owned, unsettled[heads], between_hubs)
+    return cut_out(block, members, (tails, heads), is_open, color, turn.palettes.bound)
 
 
 def _losers(block: Block, color: Array, guessed: Array, seed: int) -> Array:
@@ -141,14 +147,23 @@ def _losers(block: Block, color: Array, guessed: Array, seed: int) -> Array:
 
 def _guess(block: Block, rows: Array, color: Array, unsettled: Array, turn: _Turn) -> None:
     # In tier 0 no choice can cost a color, so the widest one is best: it clashes least.
-    palette, spread = (turn.palette, _SPREAD) if turn.tier else (turn.harmless, turn.harmless)
-    dice = dice_for(mix(block.vertices[rows], turn.seed))
-    scratch = np.full(turn.bound, -1)
+    used, preferred, bound = astuple(turn.palettes)
+    palette, spread = (preferred, _SPREAD) if turn.tier else (used, float(used))
+    rows = rows[falling(np.diff(block.indptr)[rows])]
+    dice, scratch = dice_for(mix(block.vertices[rows], turn.seed)), np.full(bound, -1)
     guess_colors(
-        block.indptr, block.neighbors, rows, color, unsettled, dice, palette, float(spread), scratch
+        block.indptr, block.neighbors, rows, color, unsettled, dice, palette, spread, scratch
     )
 
 
 def _settle(_: int, pending: Subgraph) -> Packet:
     colors = color_around(pending.indptr, pending.neighbors, pending.blocked)
     return {"vertices": pending.vertices, "colors": colors}
+
+
+def _colors(_: Array, state: Array) -> Array:
+    return np.maximum(state >> 1, -1)
+
+
+def _tally(state: Array) -> Packet:
+    return tally_colors(_colors(state, state))

@@ -8,7 +8,7 @@ from sparsecolor import OptionError, VerificationError
 from sparsecolor.coloring.auto import auto
 from sparsecolor.coloring.check import check_coloring
 from sparsecolor.rounds.lookup import Values
-from tests.graphs import LOOKUPS, assert_proper, forests, public, triangulated_grid
+from tests.graphs import LOOKUPS, assert_proper, public, triangulated_grid
 from tests.public_graphs import REFERENCE, needs_public_graphs
 from tests.simulation import Colored, load
 
@@ -46,7 +46,11 @@ def test_a_mesh_in_one_layer_takes_five_colors():
 @pytest.mark.parametrize("lookup", LOOKUPS)
 def test_a_clique_outside_the_core_is_found(lookup):
     graph = nx.disjoint_union_all(
-        [nx.complete_bipartite_graph(40, 40), forests(3000, 2, 0), nx.complete_graph(9)]
+        [
+            nx.complete_bipartite_graph(40, 40),
+            nx.circulant_graph(3000, [1, 3, 5, 7, 9]),
+            nx.complete_graph(9),
+        ]
     )
     result = Colored(graph, local_space=2_000, lookup=lookup)
     assert [entry["clique"] for entry in result.rounds if entry["kind"] == "clique"] == [9]
