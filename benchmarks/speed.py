@@ -6,8 +6,9 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from benchmarks import peers
+from benchmarks import chart, peers
 from benchmarks.harness import (
+    DATA,
     MILLION,
     MODELS,
     Measurement,
@@ -30,8 +31,9 @@ def _cells(run: Measurement, unit: Measurement) -> list[Any]:
 def floor(spark: SparkSession, repeats: int) -> None:
     """Ten million edges against the floor, and against collecting them to the driver."""
 
+    measured: dict[str, dict[str, Measurement]] = {}
+
     def rows() -> Iterator[list[Any]]:
-        floors = {}
         for model in MODELS:
             edges = graph(spark, model, 10 * MILLION)
             ours = partial(colored, edges, local_space=MILLION)
@@ -42,16 +44,21 @@ def floor(spark: SparkSession, repeats: int) -> None:
             }
             runs = side_by_side(spark, works, repeats)
             runs["effort low"] = measure(spark, partial(ours, effort="low"))
-            floors[model] = runs["floor"]
+            measured[model] = runs
             yield from ([model, name, *_cells(run, runs["floor"])] for name, run in runs.items())
         # Last, since the driver does not give this memory back.
         for model in MODELS:
             edges = graph(spark, model, 10 * MILLION)
             for library in "igraph", "rustworkx":
                 run = measure(spark, partial(peers.collect_and_color, edges, library))
-                yield [model, f"collect, {library}", *_cells(run, floors[model])]
+                measured[model][f"collect, {library}"] = run
+                yield [model, f"collect, {library}", *_cells(run, measured[model]["floor"])]
 
     table("Ten million edges", ["Graph", "Method", *_COLUMNS], rows())
+    seconds = {
+        model: {n: run.seconds for n, run in runs.items()} for model, runs in measured.items()
+    }
+    chart.draw(seconds, DATA / "speed.png")
 
 
 def strings(spark: SparkSession, repeats: int) -> None:

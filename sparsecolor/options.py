@@ -69,8 +69,6 @@ class Options:
                 self.refuse(algorithm, "partition_method")
         else:
             self.refuse(algorithm, "palette_factor")
-        if self.method != "lca":
-            self.refuse(f"partition_method={self.method!r}", "depth", "query_budget")
 
     @property
     def method(self) -> str:
@@ -82,6 +80,8 @@ class Options:
         names = ["epsilon", "arboricity"] if self.algorithm == "derandomized" else []
         if self.beta is not None and self.algorithm not in ("auto", "superlinear"):
             names = ["epsilon"]
+        if self.method != "lca":
+            names += ["depth", "query_budget"]
         return [name for name in names if getattr(self, name) != getattr(Options, name)]
 
     def refuse(self, where: str, *names: str) -> None:

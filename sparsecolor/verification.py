@@ -15,20 +15,9 @@ from sparsecolor.options import Options
 
 
 @dataclass(frozen=True, eq=False)
-class Verification:
-    """The faults of a coloring. For a coloring of edges, an id is a struct (src, dst).
+class _Check:
+    """Tables of faults. `counts` has the number of rows in each, by name."""
 
-    Attributes:
-        conflicts: DataFrame (src, dst, color) of pairs that must differ and do not. Among items
-            that share a resource and a color, the least is paired with each of the others.
-        uncolored: DataFrame (id) of what has no color, or a null or negative one.
-        inconsistent: DataFrame (id) of what has two colors, or not its `precolored` one.
-        counts: The number of rows in each of the three, by name.
-    """
-
-    conflicts: DataFrame
-    uncolored: DataFrame
-    inconsistent: DataFrame
     counts: dict[str, int]
 
     @property
@@ -40,25 +29,33 @@ class Verification:
 
 
 @dataclass(frozen=True, eq=False)
-class PartitionCheck:
+class Verification(_Check):
+    """The faults of a coloring. For a coloring of edges, an id is a struct (src, dst).
+
+    Attributes:
+        conflicts: DataFrame (src, dst, color) of pairs that must differ and do not. Among items
+            that share a resource and a color, the least is paired with each of the others.
+        uncolored: DataFrame (id) of what has no color, or a null or negative one.
+        inconsistent: DataFrame (id) of what has two colors, or not its `precolored` one.
+    """
+
+    conflicts: DataFrame
+    uncolored: DataFrame
+    inconsistent: DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class PartitionCheck(_Check):
     """The faults of a β-partition.
 
     Attributes:
         overfull: DataFrame (id, neighbors) of those with more than β at or above their layer.
-        unlayered, inconsistent, counts: As in `Verification`.
+        unlayered, inconsistent: As in `Verification`.
     """
 
     overfull: DataFrame
     unlayered: DataFrame
     inconsistent: DataFrame
-    counts: dict[str, int]
-
-    @property
-    def ok(self) -> bool:
-        return not any(self.counts.values())
-
-    def __bool__(self) -> bool:
-        return self.ok
 
 
 def verify(

@@ -18,8 +18,8 @@ from sparsecolor import api
 from tests.graphs import ALGORITHMS, LOOKUPS, SPECIAL, assert_partition, assert_proper, edges_frame
 from tests.simulation import Colored
 
-GRAPH = nx.compose(nx.barabasi_albert_graph(120, 3, seed=0), nx.star_graph(100))
-SPACE = 100
+GRAPH = nx.compose(nx.barabasi_albert_graph(70, 2, seed=0), nx.star_graph(60))
+SPACE = 60
 
 
 @pytest.mark.parametrize("lookup", LOOKUPS)
@@ -31,7 +31,7 @@ def test_spark_gives_the_simulated_result(spark, algorithm, lookup):
     with sc.color(edges, algorithm, local_space=SPACE, lookup=lookup) as result:
         assert result.to_dict() == Colored(GRAPH, algorithm=algorithm, local_space=SPACE).colors
     report = json.loads(json.dumps(result.report.to_dict()))
-    assert (report["vertices"], report["edges"]) == (120, GRAPH.number_of_edges())
+    assert (report["vertices"], report["edges"]) == (70, GRAPH.number_of_edges())
     assert report["hubs"] > 0 and report["largest_block"] < 2 * SPACE
     assert result.num_colors <= report["palette_bound"]
     assert all({"kind", "vertices", "edges", "seconds"} <= set(entry) for entry in report["rounds"])

@@ -22,12 +22,17 @@ from sparsecolor.options import Options
         ({"initial": "derandomized"}, "cannot be honored"),
         ({"algorithm": "linear", "effort": "high"}, "cannot be honored"),
         ({"algorithm": "derandomized", "beta": 5}, "cannot be honored"),
-        ({"partition_method": "peel", "depth": 2}, "cannot be honored with partition_method"),
     ],
 )
 def test_bad_options_are_named(given, message):
     with pytest.raises(OptionError, match=message):
         Options(**given)
+
+
+def test_options_with_nothing_to_govern_are_listed():
+    assert Options(partition_method="peel", depth=2, epsilon=1).idle() == ["depth"]
+    assert Options(algorithm="derandomized", arboricity=3).idle() == ["arboricity"]
+    assert Options(algorithm="linear", beta=3, epsilon=1, depth=2).idle() == ["epsilon"]
 
 
 def test_numbers_and_paths_become_plain(tmp_path):

@@ -10,7 +10,7 @@ from sparsecolor.coloring.auto import auto
 from sparsecolor.coloring.balance import balance
 from sparsecolor.coloring.check import check_coloring
 from sparsecolor.coloring.derandomized import derandomized, superlinear
-from sparsecolor.coloring.fixed import count_changes, fix_colors
+from sparsecolor.coloring.fixed import NOTHING_FIXED, count_changes, fix_colors
 from sparsecolor.coloring.linear import linear
 from sparsecolor.coloring.linial import quadratic, superquadratic
 from sparsecolor.coloring.state import Classes, Coloring
@@ -37,8 +37,8 @@ def color_graph(
     `given` colors are kept, but with `repair` for one end of each conflict. Without any, the
     colors are renumbered to leave no gaps.
     """
-    fixed = None if given is None else fix_colors(graph, given, repair=repair)
-    if fixed is not None:
+    fixed = NOTHING_FIXED if given is None else fix_colors(graph, given, repair=repair)
+    if given is not None:
         coloring = auto(graph, options, fixed)
     elif graph.num_edges:
         coloring = ALGORITHMS[options.algorithm](graph, options)
@@ -47,12 +47,11 @@ def color_graph(
 
     coloring, classes = check_coloring(graph, coloring)
     if options.balance:
-        kept = fixed.color if fixed else Values.constant(-1)
-        coloring = replace(coloring, color=balance(graph, coloring.color, classes, kept))
+        coloring = replace(coloring, color=balance(graph, coloring.color, classes, fixed.color))
         coloring, classes = check_coloring(graph, coloring)
     if given is None:
         return without_gaps(coloring, classes)
-    if fixed is not None and repair:
+    if repair:
         changes = fixed.facts | count_changes(graph, given, coloring.color)
         coloring = replace(coloring, facts=coloring.facts | changes)
     return coloring, classes

@@ -2,61 +2,52 @@
 
 import math
 
-import numpy as np
-
 from sparsecolor.coloring.cliques import find_clique
 from sparsecolor.coloring.core import Core, color_core
 from sparsecolor.coloring.descent import Palettes, color_layers
 from sparsecolor.coloring.emptying import empty_small_classes
-from sparsecolor.coloring.fixed import Fixed
+from sparsecolor.coloring.fixed import NOTHING_FIXED, Fixed
 from sparsecolor.coloring.state import Coloring
 from sparsecolor.options import Options
 from sparsecolor.partitioning.layering import Layering, beta_rule, layer_graph, peel_to_core
+from sparsecolor.partitioning.remainder import Extent
 from sparsecolor.rounds.graph import BlockGraph
-from sparsecolor.rounds.lookup import Values
 
 
-def auto(graph: BlockGraph, options: Options, fixed: Fixed | None = None) -> Coloring:
+def auto(graph: BlockGraph, options: Options, fixed: Fixed = NOTHING_FIXED) -> Coloring:
     """Color with at most β + 1 ≤ (2+ε)α + 1 colors, besides those that are `fixed`."""
     layering = (layer_graph if options.method == "lca" else peel_to_core)(graph, options)
-    layers = layering.layers
-    first, vertices, edges = _core_of(graph, layering)
-    given, extra = (fixed.color, len(fixed.classes.colors)) if fixed else (Values.constant(-1), 0)
-
-    nothing = np.empty(0, np.int64)
-    color, core = given, Core(nothing, nothing, nothing, 0, 0)
-    if vertices:
-        with graph.round("core") as entry:
-            room = min(graph.max_degree, math.isqrt(2 * edges) + extra) + 1
-            core = color_core(graph, options, layers, first, given if fixed else None, room)
-            color = color.patched(core.vertices, core.colors)
-            entry.update(vertices=graph.num_vertices - vertices, edges=graph.num_edges - edges)
-            entry.update(core_vertices=vertices, core_edges=edges)
+    layers, core_size = layering.layers, _core_of(graph, layering)
+    core = color_core(graph, options, layers, core_size, fixed)
+    color = fixed.color.patched(core.vertices, core.colors)
     beta = max(layering.beta, core.degeneracy, beta_rule(options).fixed or 0)
-    bound = beta + extra + 1
-    clique, lower_bound = core.clique, core.lower_bound
+    bound = beta + 1 + len(fixed.classes.colors)
 
-    if first > 0:
-        reach = min(bound, graph.max_degree + 1)
-        used = max(int(core.colors[core.colors < reach].max(initial=-1)) + 1, min(extra, reach))
-        # Without a core to go by, the density says how many colors guesses will need.
-        palette = used if edges else max(used, -(-graph.num_edges // graph.num_vertices) + 1)
-        palettes = Palettes(used, min(palette, reach), reach)
+    clique = core.clique
+    if (first := core_size.first_layer) > 0:
+        palettes = _palettes(graph, core, fixed, bound)
         color, classes = color_layers(graph, layers, first - 1, color, palettes)
-        floor = max(used, lower_bound, 2, fixed.classes.palette if fixed else 0)
-        color = empty_small_classes(graph, color, given, classes, floor, options.effort)
+        floor = max(palettes.used, 2, fixed.classes.palette)
+        color = empty_small_classes(graph, color, fixed.color, classes, floor, options.effort)
         if len(clique) < min(len(classes.colors), layering.beta + 1):
             best = max(len(clique), 1)
             larger = find_clique(graph, layers, first, beta, color, best, options.effort)
-            clique = larger if len(larger) else clique
+            clique = max(clique, larger, key=len)
 
     facts = layering.facts() | {"beta": beta, "arboricity_upper_bound": beta}
-    bound = max(bound, fixed.classes.palette) if fixed else bound
-    return Coloring(color, bound, facts, clique, max(lower_bound, len(clique)))
+    return Coloring(color, max(bound, fixed.classes.palette), facts, clique, core.lower_bound)
 
 
-def _core_of(graph: BlockGraph, layering: Layering) -> tuple[int, int, int]:
-    """Return the (first layer, vertices, edges) of the largest remainder that fits in a task."""
-    rest = layering.rest
-    remainders = (*rest.history, (rest.num_layers, rest.vertices, rest.edges))
-    return next(sizes for sizes in remainders if graph.fits(*sizes[1:]))
+def _core_of(graph: BlockGraph, layering: Layering) -> Extent:
+    """Return the largest remainder that fits in a task."""
+    return next(rest for rest in layering.rest.extents if graph.fits(rest.vertices, rest.edges))
+
+
+def _palettes(graph: BlockGraph, core: Core, fixed: Fixed, bound: int) -> Palettes:
+    bound = min(bound, graph.max_degree + 1)
+    used = int(core.colors[core.colors < bound].max(initial=-1)) + 1
+    used = preferred = min(max(used, len(fixed.classes.colors)), bound)
+    if not core.degeneracy:
+        # With no edges in the core to go by, the density says how many colors guesses will need.
+        preferred = max(used, math.ceil(graph.num_edges / graph.num_vertices) + 1)
+    return Palettes(used, min(preferred, bound), bound)

@@ -1,10 +1,12 @@
 """Coloring the core, the densest part of the graph, in one task."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from sparsecolor.coloring.fixed import Fixed
 from sparsecolor.kernels import peel
 from sparsecolor.kernels.adjacency import Adjacency
 from sparsecolor.kernels.block import Block
@@ -16,7 +18,7 @@ from sparsecolor.kernels.jit import Array
 from sparsecolor.kernels.order import smallest_last
 from sparsecolor.options import Options
 from sparsecolor.partitioning.layering import beta_rule
-from sparsecolor.partitioning.remainder import Remainder, too_small
+from sparsecolor.partitioning.remainder import Extent, Remainder, too_small
 from sparsecolor.rounds import gather
 from sparsecolor.rounds.graph import BlockGraph, Output
 from sparsecolor.rounds.lookup import Values
@@ -38,17 +40,26 @@ class Core:
 
 
 def color_core(
-    graph: BlockGraph, options: Options, layers: Values, first: int, fixed: Values | None, room: int
+    graph: BlockGraph, options: Options, layers: Values, extent: Extent, fixed: Fixed
 ) -> Core:
-    """Color the layers from `first` up, around the `fixed` colors, with colors below `room`.
-
-    Each seeded attempt has its own task, and the best one wins.
-    """
-    attempts = ATTEMPTS[options.effort] if fixed is None else 1
-    inputs = {"layer": layers} if fixed is None else {"layer": layers, "fixed": fixed}
-    excerpts = graph.send(partial(_send_core, first=first, tasks=attempts, room=room), inputs)
+    """Color the top layers around the fixed colors. Each seeded attempt has its own task."""
+    if not extent.vertices:
+        nothing = np.empty(0, np.int64)
+        return Core(nothing, nothing, nothing, 0, 0)
+    attempts, inputs = ATTEMPTS[options.effort], {"layer": layers}
+    if extra := len(fixed.classes.colors):
+        attempts, inputs["fixed"] = 1, fixed.color
+    # The degeneracy is at most the square root, so no fixed color beyond this can be in the way.
+    room = min(graph.max_degree, math.isqrt(2 * extent.edges) + extra) + 1
     rule = beta_rule(options)
-    solutions = gather.solve(graph, excerpts, partial(_solve, options.effort, rule), attempts)
+    with graph.round("core") as entry:
+        send = partial(_send_core, first=extent.first_layer, tasks=attempts, room=room)
+        solve = partial(_solve, options.effort, rule)
+        solutions = gather.solve(graph, graph.send(send, inputs), solve, attempts)
+        entry.update(
+            vertices=graph.num_vertices - extent.vertices, edges=graph.num_edges - extent.edges
+        )
+        entry.update(core_vertices=extent.vertices, core_edges=extent.edges)
     if "stuck" in solutions[0]:
         degrees, counts = np.unique(solutions[0]["stuck"], return_counts=True)
         raise too_small(Remainder(Values(), degrees, counts), rule(0), options)

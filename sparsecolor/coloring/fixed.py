@@ -25,6 +25,9 @@ class Fixed:
     facts: dict[str, Any]
 
 
+NOTHING_FIXED = Fixed(Values.constant(-1), Classes.of(Packets()), {})
+
+
 def fix_colors(graph: BlockGraph, given: Values, *, repair: bool) -> Fixed:
     """Keep the `given` colors. With `repair`, one end of each conflict loses its color."""
     with graph.round("conflicts") as entry:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from sparsecolor.rounds.lookup import Values
 from sparsecolor.rounds.packets import Packets
 
 
+class Extent(NamedTuple):
+    """The size of the subgraph on the layers from one upward."""
+
+    first_layer: int
+    vertices: int
+    edges: int
+
+
 @dataclass(frozen=True)
 class Remainder:
     """`state` is a remaining vertex's degree among the remaining, and `~layer` for any other."""
@@ -26,8 +34,7 @@ class Remainder:
     counts: Array  # the number of vertices with each
     num_layers: int = 0
     beta: int = 0
-    # The (first layer, vertices, edges) of each earlier remainder.
-    history: tuple[tuple[int, int, int], ...] = ()
+    history: tuple[Extent, ...] = ()
 
     @staticmethod
     def whole(graph: BlockGraph) -> "Remainder":
@@ -48,6 +55,11 @@ class Remainder:
         return {"vertices": self.vertices, "edges": self.edges}
 
     @property
+    def extents(self) -> tuple[Extent, ...]:
+        """Those of all remainders so far, ending with this one."""
+        return (*self.history, Extent(self.num_layers, self.vertices, self.edges))
+
+    @property
     def layers(self) -> Values:
         """Every vertex's layer, with all that remain in one more on top."""
         return self.state.map(partial(_layers, self.num_layers))
@@ -55,8 +67,7 @@ class Remainder:
     @property
     def arboricity_bound(self) -> int:
         """A lower bound on α: the largest ⌈m / (n - 1)⌉ of any remainder (definition 3.1)."""
-        sizes = (*self.history, (0, self.vertices, self.edges))
-        return max(-(-edges // max(vertices - 1, 1)) for _, vertices, edges in sizes)
+        return max(-(-edges // max(vertices - 1, 1)) for _, vertices, edges in self.extents)
 
     def is_stuck(self, beta: int) -> bool:
         """Tell whether every remaining vertex has more than β neighbors."""
@@ -76,7 +87,7 @@ class Remainder:
             counts=counts,
             num_layers=self.num_layers + layers,
             beta=max(self.beta, beta),
-            history=(*self.history, (self.num_layers, self.vertices, self.edges)),
+            history=self.extents,
         )
 
 

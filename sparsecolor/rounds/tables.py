@@ -28,7 +28,7 @@ class Table:
 def by_block(frame: DataFrame, blocks: int, partitions: int) -> DataFrame:
     """Shuffle messages into one row (key, block, parts) for each block that has any."""
     keyed = frame.selectExpr(
-        f"array({_even_keys(blocks, partitions)})[block] AS key", "block", "channel", "payload"
+        f"get(array({_even_keys(blocks, partitions)}), block) AS key", "block", "channel", "payload"
     )
     parts = F.expr("collect_list(struct(channel, payload)) AS parts")
     return (

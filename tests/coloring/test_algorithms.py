@@ -1,13 +1,16 @@
 """What every algorithm promises, on simulated tasks that are far smaller than the graph."""
 
 import random
+from dataclasses import replace
 from itertools import combinations
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sparsecolor.coloring.algorithms import color_graph
 from tests.graphs import (
     ALGORITHMS,
     LOOKUPS,
@@ -19,7 +22,7 @@ from tests.graphs import (
     small_spaces,
 )
 from tests.public_graphs import REFERENCE, needs_public_graphs
-from tests.simulation import Colored
+from tests.simulation import Colored, load, read
 
 VARIANTS = [{"algorithm": name} for name in ALGORITHMS] + [
     {"algorithm": "linear", "initial": "derandomized"},
@@ -76,9 +79,14 @@ def test_colors_follow_the_arboricity(algorithm, known, space, epsilon, lookup):
 @pytest.mark.parametrize("name", REFERENCE)
 def test_public_graphs(name):
     graph = public(name)
+    blocks, options, _ = load(graph, local_space=max(REFERENCE[name]["edges"] // 3, 8))
+    ends = np.array(graph.edges).T
     for algorithm in ALGORITHMS:
-        space = max(REFERENCE[name]["edges"] // 3, 8)
-        assert_promises(graph, Colored(graph, algorithm=algorithm, local_space=space))
+        coloring, _ = color_graph(blocks, replace(options, algorithm=algorithm))
+        by_id = read(blocks, coloring.color)
+        colors = np.array([by_id[vertex] for vertex in graph])
+        assert (colors[ends[0]] != colors[ends[1]]).all()
+        assert 0 <= colors.min() <= colors.max() < coloring.palette_bound
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -20,7 +20,7 @@ from sparsecolor.rounds.journal import logger
 from tests.graphs import ALGORITHMS, edges_frame
 
 GRAPH = nx.karate_club_graph()
-OPTIONS = {"local_space": 40, "lookup": "join"}
+OPTIONS = {"local_space": 40, "lookup": "join", "arboricity": 3}
 
 
 def start(master, **settings):
@@ -29,8 +29,6 @@ def start(master, **settings):
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": "OFF",
-        "spark.driver.defaultJavaOptions": "-XX:TieredStopAtLevel=1",
-        "spark.executor.defaultJavaOptions": "-XX:TieredStopAtLevel=1",
     } | settings
     return SparkSession.builder.config(map=master | settings).getOrCreate()
 

@@ -13,12 +13,6 @@ from tests.simulation import Colored
 
 EXAMPLE = ROOT / "examples" / "timetable.csv"
 SUBMIT = Path(pyspark.__file__).parent / "bin" / "spark-submit"
-CLUSTER = (
-    "--master",
-    "local-cluster[2,1,1024]",
-    "--properties-file",
-    ROOT / "conf" / "spark-local.conf",
-)
 
 
 def install(run, python, source):
@@ -31,65 +25,46 @@ def assert_as_in_local_mode(text, **options):
     assert found == Colored(graph, **options).colors
 
 
-def test_the_command_from_a_git_url(run, bare_python, tmp_path):
+def submit(run, python, master, job, *arguments, options=()):
+    """Run one of `jobs/` in the folder that holds the environment of `python`."""
+    folder = python.parents[2]
+    where = {"PYSPARK_PYTHON": python, "SPARK_HOME": SUBMIT.parents[1], "XDG_CACHE_HOME": folder}
+    spark = "--master", master, "--properties-file", ROOT / "conf" / "spark-local.conf", *options
+    run(SUBMIT, *spark, ROOT / "jobs" / f"{job}.py", EXAMPLE, *arguments, cwd=folder, **where)
+
+
+def command(run, python, *arguments):
+    program = python.with_name("sparsecolor")
+    return run(program, *arguments, cwd=python.parents[2], PYSPARK_PYTHON=python)
+
+
+def test_the_command_from_a_git_url(run, bare_python):
     install(run, bare_python, f"git+file://{ROOT}")
-    done = run(
-        bare_python.with_name("sparsecolor"),
-        "color",
-        EXAMPLE,
-        cwd=tmp_path,
-        PYSPARK_PYTHON=bare_python,
-    )
+    done = command(run, bare_python, "color", EXAMPLE)
     assert_as_in_local_mode(done.stdout)
     assert "WARN" not in done.stderr
 
 
-def test_the_wheel_by_command_and_by_spark_submit(run, bare_python, wheel, tmp_path):
+def test_the_wheel_on_separate_executors_and_by_command(run, bare_python, wheel, tmp_path):
     install(run, bare_python, wheel)
-    where = {"cwd": tmp_path, "PYSPARK_PYTHON": bare_python, "SPARK_HOME": SUBMIT.parents[1]}
-    run(
-        SUBMIT,
-        *CLUSTER,
-        ROOT / "jobs" / "color.py",
-        EXAMPLE,
-        "-o",
-        "out.csv",
-        "--local-space",
-        8,
-        **where,
+    submit(
+        run, bare_python, "local-cluster[2,1,1024]", "color", "-o", "out.csv", "--local-space", 8
     )
     assert_as_in_local_mode((tmp_path / "out.csv").read_text(), local_space=8)
-    run(SUBMIT, *CLUSTER, ROOT / "jobs" / "verify.py", EXAMPLE, "out.csv", **where)
-    run(SUBMIT, *CLUSTER, ROOT / "jobs" / "partition.py", EXAMPLE, "-o", "layers.csv", **where)
-    assert len((tmp_path / "layers.csv").read_text().splitlines()) == 13
-    assert_as_in_local_mode(
-        run(bare_python.with_name("sparsecolor"), "color", EXAMPLE, **where).stdout
-    )
+    submit(run, bare_python, "local[1]", "verify", "out.csv")
+    assert_as_in_local_mode(command(run, bare_python, "color", EXAMPLE).stdout)
 
 
 def test_the_wheel_as_a_zip_caches_its_kernels(run, bare_python, wheel, tmp_path):
-    archive = shutil.copy(wheel, tmp_path / "sparsecolor.zip")
-    where = {
-        "PYSPARK_PYTHON": bare_python,
-        "SPARK_HOME": SUBMIT.parents[1],
-        "XDG_CACHE_HOME": tmp_path,
-    }
-    local = "--properties-file", ROOT / "conf" / "spark-local.conf", "--py-files", archive
-    run(SUBMIT, *local, ROOT / "jobs" / "color.py", EXAMPLE, "-o", "out.csv", cwd=tmp_path, **where)
-    assert_as_in_local_mode((tmp_path / "out.csv").read_text())
+    shipped = "--py-files", shutil.copy(wheel, tmp_path / "sparsecolor.zip")
+    flags = "-o", "out.csv", "--partition-method", "auto"
+    submit(run, bare_python, "local[1]", "partition", *flags, options=shipped)
+    assert len((tmp_path / "out.csv").read_text().splitlines()) == 13
     assert list((tmp_path / "numba").rglob("*.nbc"))
 
 
 def test_executors_without_the_package_are_named(run, bare_python, tmp_path):
-    done = run(
-        sys.executable,
-        "-m",
-        "sparsecolor",
-        "color",
-        EXAMPLE,
-        status=2,
-        cwd=tmp_path,
-        PYSPARK_PYTHON=bare_python,
-    )
+    program = sys.executable, "-m", "sparsecolor", "color", EXAMPLE
+    done = run(*program, status=2, cwd=tmp_path, PYSPARK_PYTHON=bare_python)
     assert "executors' Python has no module named 'sparsecolor'" in done.stderr
     assert "Traceback" not in done.stderr
