@@ -18,6 +18,7 @@ import pyspark
 from pyspark.sql import DataFrame, SparkSession
 
 import sparsecolor as sc
+from benchmarks import peers
 
 ROOT = Path(__file__).resolve().parents[1]
 PUBLIC_GRAPHS = ROOT.parent / "shared" / "graphs"
@@ -70,6 +71,7 @@ def start_session(graphframes: bool = False) -> SparkSession:
     spark = SparkSession.builder.config(map=settings).getOrCreate()
     for lookup in "broadcast", "join":
         colored(graph(spark, "grid", 300_000), local_space=100_000, lookup=lookup)
+        peers.floor(graph(spark, "chung-lu", MILLION))
     return spark
 
 

@@ -55,13 +55,13 @@ def partitions(spark: SparkSession, repeats: int) -> None:
                     work = partial(
                         sc.partition, edges, partition_method=method, lookup=lookup, **options
                     )
-                    run = measure(spark, lambda work=work: facts_of(work()))
+                    run = measure(spark, lambda work=work: facts_of(work()), limit=120)
                     games = [entry for entry in run["entries"] if entry["kind"] == "lca"]
                     mean = max((entry["mean_queries"] for entry in games), default=0)
                     most = max((entry["max_queries"] for entry in games), default=0)
                     queries = f"{mean:,.0f} / {most:,}" if games else ""
                     # Reading, building the blocks and verifying are the same for all.
-                    rounds = run["rounds"] - 3
+                    rounds = len(run["entries"][3:]) or ""
                     yield [
                         name,
                         lookup,

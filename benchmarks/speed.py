@@ -46,13 +46,17 @@ def floor(spark: SparkSession, repeats: int) -> None:
             runs["effort low"] = measure(spark, partial(ours, effort="low"))
             measured[model] = runs
             yield from ([model, name, *_cells(run, runs["floor"])] for name, run in runs.items())
-        # Last, since the driver does not give this memory back.
+        # Last, since the driver does not give this memory back. The faster library goes on.
+        libraries = ["igraph", "rustworkx"]
         for model in MODELS:
             edges = graph(spark, model, 10 * MILLION)
-            for library in "igraph", "rustworkx":
+            for library in libraries:
                 run = measure(spark, partial(peers.collect_and_color, edges, library))
                 measured[model][f"collect, {library}"] = run
                 yield [model, f"collect, {library}", *_cells(run, measured[model]["floor"])]
+            libraries = [
+                min(libraries, key=lambda name: measured[model][f"collect, {name}"].seconds)
+            ]
 
     table("Ten million edges", ["Graph", "Method", *_COLUMNS], rows())
     seconds = {
@@ -78,7 +82,7 @@ def strings(spark: SparkSession, repeats: int) -> None:
 
 
 def spark_peers(spark: SparkSession, repeats: int) -> None:
-    """A million edges against Jones-Plassmann and GraphFrames, cut off at 25 times our time."""
+    """A million edges against Jones-Plassmann and GraphFrames, cut off at 22 times our time."""
     edges = graph(spark, "chung-lu", MILLION)
     works = {
         "sparsecolor": partial(colored, edges, local_space=100_000),
@@ -96,7 +100,7 @@ def spark_peers(spark: SparkSession, repeats: int) -> None:
             ("Jones-Plassmann", peers.jones_plassmann),
             ("GraphFrames Pregel", peers.graphframes_pregel),
         ):
-            yield [name, *_cells(measure(spark, partial(peer, edges), 25 * ours.seconds), ours)]
+            yield [name, *_cells(measure(spark, partial(peer, edges), 22 * ours.seconds), ours)]
         spark.conf.unset("spark.sql.shuffle.partitions")
 
     table("One million Chung-Lu edges", ["Method", *_COLUMNS], rows())
