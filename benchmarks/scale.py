@@ -45,7 +45,8 @@ def growth(spark: SparkSession, repeats: int) -> None:
         ("100M", large, {"lookup": "join"}),
         ("star", star, {}),
     ]
-    cases += [("10M", small, {"local_space": space * MILLION // 4}) for space in (1, 4, 16)]
+    cases += [("10M", small, {"local_space": space * MILLION // 4}) for space in (1, 16, 4)]
+    cases += [("10M, low effort", small, {"effort": "low"})]
 
     def rows() -> Iterator[list[Any]]:
         for name, edges, options in cases:
