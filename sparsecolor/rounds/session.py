@@ -43,7 +43,9 @@ def checkpoint(frame: DataFrame) -> DataFrame:
 def drop_checkpoint(frame: DataFrame) -> None:
     """Free a checkpoint's blocks. Connect does so itself once the DataFrame is unreachable."""
     if not is_connect(frame.sparkSession):
-        frame._jdf.queryExecution().logical().rdd().unpersist(False)
+        # `RDD.unpersist` would do the same, and log a warning for every round.
+        rdd = frame._jdf.queryExecution().logical().rdd()
+        rdd.context().unpersistRDD(rdd.id(), False)
 
 
 @contextmanager
