@@ -18,7 +18,7 @@ test: java $(VENV)/.test
 	$(BIN)/pytest $(PARALLEL)
 
 test-oldest: java $(OLDEST)/.test
-	$(OLDEST)/bin/pytest $(PARALLEL) tests/test_api.py tests/test_problems.py tests/test_filesystem.py \
+	$(OLDEST)/bin/pytest $(PARALLEL) tests/test_api.py tests/test_problems.py tests/test_session.py tests/storage \
 	  tests/engine tests/io tests/scheduling
 
 test-deployment: java $(VENV)/.dev

@@ -25,8 +25,8 @@ from benchmarks.harness import (
     stored,
     table,
 )
-from sparsecolor.engine.session import drop_checkpoint
 from sparsecolor.scheduling.api import Keys
+from sparsecolor.session import drop_checkpoint
 
 WORKERS = 8
 _ENDS = ["src", "dst"]

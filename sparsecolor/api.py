@@ -27,7 +27,7 @@ from sparsecolor.options import (
     PartitionOptions,
 )
 from sparsecolor.results import ColoringResult, PartitionResult
-from sparsecolor.runs import run_coloring, run_partition
+from sparsecolor.run.life import run_coloring, run_partition
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

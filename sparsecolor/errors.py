@@ -1,5 +1,7 @@
 """Errors that a user can act on."""
 
+import re
+
 
 class SparseColorError(Exception):
     """Base of every error that sparsecolor raises on purpose."""
@@ -35,3 +37,18 @@ class VerificationError(SparseColorError):
 
 class SparseColorWarning(UserWarning):
     """The run went on, but something about its input or output deserves a look."""
+
+
+def is_from_spark(error: BaseException) -> bool:
+    """Whether PySpark or Py4J raised it. A Connect client need not have the latter."""
+    return type(error).__module__.startswith(("pyspark", "py4j"))
+
+
+def reason(error: BaseException) -> str:
+    """What went wrong, in one line and without a JVM stack trace."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    text = str(error)
+    causes = re.findall(r"^(?:Caused by)?: (.+)", text, re.MULTILINE)
+    line = causes[-1] if causes else text.strip().partition("\n")[0]
+    return re.sub(r"^([\w$]+\.)+[\w$]+: ", "", line)[:400] or type(error).__name__

@@ -14,13 +14,13 @@ import pyarrow as pa
 from sparsecolor.arrays.csr import run_ranks
 from sparsecolor.arrays.spelling import ranks
 from sparsecolor.engine.cluster import Frame
-from sparsecolor.engine.session import reading_result
 from sparsecolor.errors import ClusterError, OptionError
 from sparsecolor.io import Graph
 from sparsecolor.io.arrow import columns_of, is_local, to_arrow, to_spark
 from sparsecolor.io.columns import IdType, typed_frame
 from sparsecolor.io.graphframes import with_vertex_column
 from sparsecolor.report import Report
+from sparsecolor.session import reading_result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,13 @@ import click
 
 from sparsecolor.cli.commands import FailedCheck, commands
 from sparsecolor.cli.schedule import schedule
-from sparsecolor.errors import DataLostError, SparseColorError, VerificationError
-from sparsecolor.filesystem import is_from_spark, reason
+from sparsecolor.errors import (
+    DataLostError,
+    SparseColorError,
+    VerificationError,
+    is_from_spark,
+    reason,
+)
 
 FAILED_CHECK, BAD_INPUT, SPARK_FAILURE, INTERRUPTED = 1, 2, 3, 130
 

@@ -18,7 +18,6 @@ from sparsecolor.cli import launch
 from sparsecolor.cli.progress import Progress
 from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import ClusterError, OptionError, OutputError
-from sparsecolor.filesystem import is_uri, storage_for
 from sparsecolor.io.arrow import active_session, is_local, to_spark
 from sparsecolor.io.columns import IdType, cast, id_type
 from sparsecolor.io.reading import LOCAL_BYTES, Loader
@@ -26,6 +25,7 @@ from sparsecolor.io.tables import Uses
 from sparsecolor.options import Options
 from sparsecolor.results import ColoringResult, Materialized
 from sparsecolor.rounds.trace import TABLES
+from sparsecolor.storage.filesystem import is_uri, storage_for
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -14,8 +14,8 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
-from sparsecolor.engine.session import is_connect
 from sparsecolor.errors import ClusterError
+from sparsecolor.session import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

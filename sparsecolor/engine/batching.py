@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from pyspark.sql import DataFrame
 
-from sparsecolor.engine import session
+from sparsecolor import session
 from sparsecolor.engine.cluster import Batches
 
 _BYTES = "spark.sql.execution.arrow.maxBytesPerBatch"

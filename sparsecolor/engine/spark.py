@@ -11,13 +11,14 @@ from pyspark import cloudpickle
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from sparsecolor.engine import batching, restart, session, tuning, worker
+from sparsecolor import session
+from sparsecolor.engine import batching, restart, tuning, worker
 from sparsecolor.engine.cluster import RowReader, RowWriter, Table, Task
 from sparsecolor.engine.journal import Journal
 from sparsecolor.engine.messages import DRIVER, Inbox, deliver
-from sparsecolor.engine.tables import SCHEMA, SparkTable, by_block
-from sparsecolor.engine.workdir import WorkDir
+from sparsecolor.engine.tables import SparkTable, by_block
 from sparsecolor.errors import InputError, OptionError
+from sparsecolor.storage.workdir import SCHEMA, WorkDir
 
 # Small blocks share a Spark task, which decodes one at a time, up to this many packed edges.
 _TASK_EDGES = 1 << 22

@@ -9,8 +9,6 @@ from pyspark.sql import functions as F
 
 from sparsecolor.arrays.jit import Array
 
-SCHEMA = "block int, channel string, payload binary"
-
 
 @dataclass(frozen=True, eq=False)
 class SparkTable:

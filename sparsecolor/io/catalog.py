@@ -6,9 +6,9 @@ import re
 import uuid
 from typing import TYPE_CHECKING
 
-from sparsecolor.engine.readback import write_whole
 from sparsecolor.errors import OptionError, OutputError
 from sparsecolor.io.columns import quote
+from sparsecolor.storage.readback import write_whole
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

@@ -9,8 +9,8 @@ from typing import Any
 import pyarrow as pa
 
 from sparsecolor.errors import InputError
-from sparsecolor.filesystem import Entry
 from sparsecolor.io import names
+from sparsecolor.storage.filesystem import Entry
 
 # About what an edge takes as text, so that one limit serves both.
 _BYTES_PER_ROW = 14

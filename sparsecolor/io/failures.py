@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sparsecolor.engine.session import explain
-from sparsecolor.errors import DataLostError, SparseColorError
-from sparsecolor.filesystem import is_from_spark, reason
+from sparsecolor.errors import DataLostError, SparseColorError, is_from_spark, reason
+from sparsecolor.session import explain
 
 
 @contextmanager

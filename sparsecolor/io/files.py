@@ -18,8 +18,8 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from sparsecolor.errors import InputError
-from sparsecolor.filesystem import Entry, Storage, reason
+from sparsecolor.errors import InputError, reason
+from sparsecolor.storage.filesystem import Entry, Storage
 
 _GLOB = re.compile(r"[*?\[{]")
 _NOT_DATA = re.compile(r"[._]|(readme|license)(\.|$)", re.IGNORECASE)

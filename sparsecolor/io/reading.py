@@ -12,7 +12,6 @@ import pyarrow as pa
 
 from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import InputError, OptionError
-from sparsecolor.filesystem import Entry, LocalStorage, Storage, is_uri, storage_for
 from sparsecolor.io import catalog, files, names
 from sparsecolor.io.arrow import active_session, default_session, renamed, to_spark
 from sparsecolor.io.columnar import read_on_driver
@@ -24,6 +23,7 @@ from sparsecolor.io.kinds import PathLike
 from sparsecolor.io.request import Request
 from sparsecolor.io.tables import Uses, id_table, use_table, with_idle_items
 from sparsecolor.io.text.reader import Input, read_text
+from sparsecolor.storage.filesystem import Entry, LocalStorage, Storage, is_uri, storage_for
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

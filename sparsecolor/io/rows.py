@@ -13,7 +13,6 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from sparsecolor.errors import InputError, OptionError, SparseColorWarning
-from sparsecolor.filesystem import Entry, Storage, storage_for
 from sparsecolor.io import catalog, files
 from sparsecolor.io.arrow import to_spark
 from sparsecolor.io.detection import columnar_format, named_format, suffix_format
@@ -22,6 +21,7 @@ from sparsecolor.io.objects import comes_from
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.lines import decode, find_encoding
 from sparsecolor.io.text.source import located
+from sparsecolor.storage.filesystem import Entry, Storage, storage_for
 
 _HEAD_BYTES = 1 << 16
 _CODECS = (".gz", ".bz2")

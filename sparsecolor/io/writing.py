@@ -14,9 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from sparsecolor.engine.readback import write_whole
 from sparsecolor.errors import OptionError, OutputError, SparseColorWarning
-from sparsecolor.filesystem import LocalStorage, Storage, storage_for
 from sparsecolor.io import catalog, files
 from sparsecolor.io.arrow import to_arrow
 from sparsecolor.io.columns import quote
@@ -25,6 +23,8 @@ from sparsecolor.io.failures import reported_as
 from sparsecolor.io.request import VALUE_COLUMNS
 from sparsecolor.io.text.id_types import NEEDS_ESCAPE
 from sparsecolor.io.text.rendering import RENDERED, render, render_batches, render_header
+from sparsecolor.storage.filesystem import LocalStorage, Storage, storage_for
+from sparsecolor.storage.readback import write_whole
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from sparsecolor.engine import session
+from sparsecolor import session
 from sparsecolor.engine.restart import restarting
 from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.errors import InputError, OptionError

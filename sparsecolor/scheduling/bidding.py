@@ -21,7 +21,7 @@ from sparsecolor.engine.cluster import Batches, Cluster, Frame, Table
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Payloads
 from sparsecolor.scheduling import claims
 from sparsecolor.scheduling.claims import STUCK, KeyedRows, Shape
-from sparsecolor.scheduling.loads import close_gaps
+from sparsecolor.scheduling.packing import close_gaps
 from sparsecolor.sequential.prng import Stream
 
 _SCHEMA = "row_hash bigint, batch int, `group` int"

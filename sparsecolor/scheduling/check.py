@@ -11,11 +11,11 @@ from pyspark.sql import functions as F
 
 from sparsecolor.arrays import csr, ids
 from sparsecolor.engine.cluster import Batches, chunks
-from sparsecolor.engine.hashing import row_hash
 from sparsecolor.engine.messages import DRIVER, Inbox, Message
 from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.errors import VerificationError
 from sparsecolor.scheduling.snapshot import Digest, Snapshot, slot_of
+from sparsecolor.tables.hashing import row_hash
 
 
 def check_rows(placed: DataFrame, rows: Snapshot, workers: int) -> list[list[int]]:

@@ -8,13 +8,13 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from sparsecolor import session
 from sparsecolor.arrays.jit import Array
-from sparsecolor.engine import session
 from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.engine.tables import constant_array
 from sparsecolor.io.arrow import to_arrow, to_spark
 from sparsecolor.scheduling import bidding, buckets, claims
-from sparsecolor.scheduling.loads import close_gaps, rank
+from sparsecolor.scheduling.packing import close_gaps, rank
 from sparsecolor.scheduling.snapshot import Snapshot, slot_of
 
 # Rows that may go to many cells are dealt by their hash into this many sets: for each bin, and

@@ -9,10 +9,10 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparsecolor.arrays.jit import Array
-from sparsecolor.engine.hashing import row_hash
 from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.scheduling.buckets import SLOT_BITS, SLOTS
 from sparsecolor.scheduling.keys import KeySpace
+from sparsecolor.tables.hashing import row_hash
 
 
 class Digest(NamedTuple):

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import pyarrow as pa
 
 from sparsecolor.engine.cluster import Frame
-from sparsecolor.engines import stays_local
 from sparsecolor.errors import OptionError
 from sparsecolor.io import Graph, graph_of, objects, uses_of
 from sparsecolor.io.arrow import is_local, session_of, to_arrow, to_spark
@@ -30,6 +29,7 @@ from sparsecolor.io.request import NotSquareError
 from sparsecolor.io.tables import Uses, value_table
 from sparsecolor.options import EngineName, Options
 from sparsecolor.results import ColoringResult, PartitionResult
+from sparsecolor.run.placement import stays_local
 from sparsecolor.verification import in_process, on_spark
 
 if TYPE_CHECKING:

@@ -13,9 +13,11 @@ import pyspark
 from pyspark.sql import SparkSession
 
 import sparsecolor as sc
-from sparsecolor.engine import lease, session, worker
-from sparsecolor.filesystem import storage_for
+from sparsecolor import session
+from sparsecolor.engine import worker
 from sparsecolor.io import read_columns, write_table
+from sparsecolor.storage import lease
+from sparsecolor.storage.filesystem import storage_for
 from tests import typed_ids
 from tests.engine.released_runs import interrupted_at
 from tests.graphs import ALGORITHMS, edges_frame

@@ -4,7 +4,8 @@ import pyarrow as pa
 import pyspark
 import pytest
 
-from sparsecolor.engine import batching, session
+from sparsecolor import session
+from sparsecolor.engine import batching
 
 
 def batch_sizes(spark, rows, properties):

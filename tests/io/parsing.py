@@ -1,9 +1,9 @@
 """The reader's path for small files, up to the point where it hands over to Spark."""
 
-from sparsecolor.filesystem import LocalStorage
 from sparsecolor.io.reading import Loader
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.reader import examine_files, parse_whole
+from sparsecolor.storage.filesystem import LocalStorage
 
 
 def parse(*paths, format=None, **options):

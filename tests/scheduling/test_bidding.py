@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from sparsecolor.arrays.ids import mix
 from sparsecolor.scheduling import bidding, claims
-from sparsecolor.scheduling.loads import rank, span
+from sparsecolor.scheduling.packing import rank, span
 from tests.simulation import SimulatedCluster
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from sparsecolor.arrays.ids import mix
 from sparsecolor.scheduling import buckets
-from sparsecolor.scheduling.loads import close_gaps, rank, span
+from sparsecolor.scheduling.packing import close_gaps, rank, span
 
 NONE = -1
 

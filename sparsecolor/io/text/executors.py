@@ -22,12 +22,12 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from sparsecolor.errors import InputError
-from sparsecolor.filesystem import Storage
 from sparsecolor.io.text.format import Plain, Rows, TextFormat
 from sparsecolor.io.text.id_types import INTEGER, IdCounts, Kind, convert
 from sparsecolor.io.text.lines import BadLine, decode, is_wide, split_lines
 from sparsecolor.io.text.numbered import Metis
 from sparsecolor.io.text.source import Source, Tally
+from sparsecolor.storage.filesystem import Storage
 
 # Distinct lines that are not plain rows, such as comments, for the driver to look at.
 _MAX_ODD_LINES = 1000

@@ -16,11 +16,11 @@ from typing import IO, TYPE_CHECKING
 import pyarrow as pa
 
 from sparsecolor.errors import InputError
-from sparsecolor.filesystem import Entry, LocalStorage, Storage
 from sparsecolor.io.files import DAMAGE, OPENERS
 from sparsecolor.io.text.format import line_limit
 from sparsecolor.io.text.lines import BadLine
 from sparsecolor.io.text.source import Source
+from sparsecolor.storage.filesystem import Entry, LocalStorage, Storage
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

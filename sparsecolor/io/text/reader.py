@@ -16,7 +16,6 @@ import pyarrow as pa
 
 from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import InputError, SparseColorWarning
-from sparsecolor.filesystem import Entry, Storage
 from sparsecolor.io.arrow import columns_of, is_local, union
 from sparsecolor.io.files import Head, read_head
 from sparsecolor.io.request import Request
@@ -28,6 +27,7 @@ from sparsecolor.io.text.long_lines import refuse_long_lines
 from sparsecolor.io.text.matrix import DenseMatrix
 from sparsecolor.io.text.numbered import Numbered
 from sparsecolor.io.text.source import NeedsWholeFile, Source, Tally, examine, located
+from sparsecolor.storage.filesystem import Entry, Storage
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -19,14 +19,13 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from sparsecolor.engine.hashing import row_hash
-from sparsecolor.engine.lease import Lease
-from sparsecolor.engine.readback import write_whole
-from sparsecolor.engine.session import explain
-from sparsecolor.engine.tables import SCHEMA
-from sparsecolor.errors import SparseColorWarning, WorkDirError
-from sparsecolor.filesystem import reason, storage_for
+from sparsecolor.errors import SparseColorWarning, WorkDirError, reason
 from sparsecolor.options import Options
+from sparsecolor.session import explain
+from sparsecolor.storage.filesystem import storage_for
+from sparsecolor.storage.lease import Lease
+from sparsecolor.storage.readback import write_whole
+from sparsecolor.tables.hashing import row_hash
 
 # Covers the manifest, the payloads, and the sequence of tables that each algorithm writes.
 FORMAT_VERSION = 3
@@ -38,6 +37,8 @@ _INCIDENTAL_TO_RESULTS = _INCIDENTAL | {"lookup", "trace"}
 _MANIFEST = "sparsecolor-manifest.json"
 _NEXT_MANIFEST = ".sparsecolor-next-manifest.json"
 _LOCK = "sparsecolor.lock"
+#: The columns of a round table.
+SCHEMA = "block int, channel string, payload binary"
 
 
 class WorkDir:

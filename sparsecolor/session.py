@@ -8,8 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
-from sparsecolor.errors import ClusterError, DataLostError, InputError, SparseColorError
-from sparsecolor.filesystem import reason
+from sparsecolor.errors import ClusterError, DataLostError, InputError, SparseColorError, reason
 
 # A run in the process imports no Spark, and the pyspark-client distribution has no SparkContext.
 if TYPE_CHECKING:

@@ -1,6 +1,7 @@
 """A lock file that keeps a second run out of a work directory, and lapses if its holder dies."""
 
 import json
+import logging
 import os
 import socket
 import threading
@@ -10,9 +11,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sparsecolor.engine.journal import logger
 from sparsecolor.errors import WorkDirError
-from sparsecolor.filesystem import Storage
+from sparsecolor.storage.filesystem import Storage
+
+logger = logging.getLogger("sparsecolor")
 
 RENEW_SECONDS = 10
 LAPSE_SECONDS = 60

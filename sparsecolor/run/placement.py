@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import pyarrow as pa
 
-from sparsecolor.engine import session
+from sparsecolor import session
 from sparsecolor.engine.cluster import Frame
 from sparsecolor.engine.local import Envelope, LocalCluster, LocalTable
 from sparsecolor.io.arrow import default_session, is_local, spark_type, to_arrow, to_spark

@@ -6,13 +6,11 @@ from contextlib import ExitStack
 from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
-from sparsecolor import engines
 from sparsecolor.coloring.conflicts.items import color_items
 from sparsecolor.coloring.dispatch import color_graph
 from sparsecolor.engine.cluster import Frame
 from sparsecolor.engine.restart import restarting
 from sparsecolor.errors import InputError, OptionError, SparseColorWarning, VerificationError
-from sparsecolor.inherited import inherit_colors, inherit_layers
 from sparsecolor.io import Graph
 from sparsecolor.options import Options
 from sparsecolor.partitioning.layering import check_layers, layer_graph
@@ -23,6 +21,8 @@ from sparsecolor.rounds.blocks import loading
 from sparsecolor.rounds.graph import BlockGraph
 from sparsecolor.rounds.trace import Trace
 from sparsecolor.rounds.values import Values
+from sparsecolor.run import placement
+from sparsecolor.run.older_result import inherit_colors, inherit_layers
 
 _AnyResult = TypeVar("_AnyResult", ColoringResult, PartitionResult)
 
@@ -81,7 +81,7 @@ def run_partition(problem: Problem, origin: Graph, options: Options) -> Partitio
         if (stored := run.engine.inherited_result()) is not None:
             layering = inherit_layers(stored, problem, run.graph, layering, options)
         frame, release = run.keep(layering.layers, "layer", run.graph.num_vertices)
-        edges, release_edges = engines.keep_edges(run.engine, run.source, problem)
+        edges, release_edges = placement.keep_edges(run.engine, run.source, problem)
         report = run.report(layering.details(), beta=layering.beta)
         return run.result(PartitionResult, report, origin, [release, release_edges], frame, edges)
 
@@ -95,7 +95,7 @@ class _Run:
         self._started = time.perf_counter()
         self._problem, self._options = problem, options
         colors_declare = task.get("given") == "precolored"
-        self.engine, self.source = engines.read_input(stack, problem, options, colors_declare)
+        self.engine, self.source = placement.read_input(stack, problem, options, colors_declare)
         self.stats = stats = self.source.stats
         if stats.self_loops:
             found = f"The graph has {stats.self_loops:,} self-loops"
@@ -113,9 +113,9 @@ class _Run:
         """Let the input's table be released."""
         del self.source
 
-    def keep(self, values: Values, name: str, size: int) -> tuple[Frame, engines.Release]:
+    def keep(self, values: Values, name: str, size: int) -> tuple[Frame, placement.Release]:
         """Materialize `size` values under the caller's ids."""
-        kept, rows, release = engines.keep_values(self.graph, self._problem, values, name)
+        kept, rows, release = placement.keep_values(self.graph, self._problem, values, name)
         if rows != size:
             raise VerificationError(f"The result has {rows:,} rows, and should have {size:,}.")
         return kept, release
@@ -131,7 +131,7 @@ class _Run:
             warnings.warn(f"{message} Try algorithm='linear'.", SparseColorWarning, stacklevel=5)
         tables, releases = {}, list(result._releases)
         for name, frame in trace.frames(problem.stored_type):
-            tables[name], release = engines.keep_traced(self.engine, problem, name, frame)
+            tables[name], release = placement.keep_traced(self.engine, problem, name, frame)
             releases.append(release)
         return replace(result, _releases=releases, _trace=tables)
 
@@ -143,7 +143,7 @@ class _Run:
             max_degree=degree,
             details=dict(details),
             self_loops=self.stats.self_loops,
-            engine=engines.name_of(self.engine),
+            engine=placement.name_of(self.engine),
             options=asdict(self._options),
             lookup=self.graph.lookup.name,
             blocks=self.graph.num_blocks,

@@ -6,13 +6,13 @@ import networkx as nx
 import pytest
 
 import sparsecolor as sc
-from sparsecolor.engine import session
+from sparsecolor import session
 from sparsecolor.engine.spark import SparkCluster, frame_of
 from sparsecolor.errors import DataLostError
 from sparsecolor.io import write_table
 from sparsecolor.rounds.blocks import loading
 from tests.graphs import edges_frame
-from tests.test_filesystem import Serverless
+from tests.storage.test_filesystem import Serverless
 
 
 def test_an_error_before_a_shuffle_is_not_blamed_on_checkpoints(spark):

@@ -4,10 +4,10 @@ import networkx as nx
 import pytest
 
 import sparsecolor as sc
-from sparsecolor.engine.workdir import FORMAT_VERSION, WorkDir
+from sparsecolor.storage.workdir import FORMAT_VERSION, WorkDir
 from tests.engine.released_runs import interrupted_at
-from tests.engine.test_lease import GappedStorage
 from tests.simulation import Colored
+from tests.storage.test_lease import GappedStorage
 
 GRAPH = nx.karate_club_graph()
 OPTIONS = {"local_space": 40, "lookup": "join"}

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sparsecolor as sc
-from sparsecolor import engines
 from sparsecolor.coloring.auto import core
+from sparsecolor.run import placement
 from tests.graphs import LOOKUPS, graphs, seeds
 
 ENGINES = ("local", "spark")
@@ -144,13 +144,13 @@ def test_auto_finishes_a_small_dataframe_on_the_driver(spark, monkeypatch, tmp_p
         assert dict(result.colors.collect()) == expected
     with sc.color(of_unknown_size, effort="high") as side_by_side:
         assert side_by_side.report.engine == "spark"
-    monkeypatch.setattr(engines, "DRIVER_BYTES", 10)
+    monkeypatch.setattr(placement, "DRIVER_BYTES", 10)
     with sc.color(of_unknown_size) as large:
         assert (large.report.engine, large.to_dict()) == ("spark", expected)
 
 
 def test_a_dataframe_that_is_larger_than_its_plan_says_is_colored_whole(spark, monkeypatch):
-    monkeypatch.setattr(engines, "GLANCE_BYTES", 1000)
+    monkeypatch.setattr(placement, "GLANCE_BYTES", 1000)
     star = spark.range(1).selectExpr("id AS src", "explode(sequence(1L, 500L)) AS dst")
     result, jobs = color_and_count_jobs(spark, star)
     assert (result.report.edges, jobs) == (500, 3)
@@ -158,9 +158,9 @@ def test_a_dataframe_that_is_larger_than_its_plan_says_is_colored_whole(spark, m
 
 def test_what_asks_for_spark(monkeypatch, tmp_path):
     table = sc.Graph(pa.table({"src": [1], "dst": [2]}))
-    assert engines.stays_local("auto", table.edge_rows)
+    assert placement.stays_local("auto", table.edge_rows)
     monkeypatch.setenv("PYSPARK_GATEWAY_PORT", "1")
-    assert not engines.stays_local("auto", table.edge_rows)
-    assert engines.stays_local("local", table.edge_rows)
+    assert not placement.stays_local("auto", table.edge_rows)
+    assert placement.stays_local("local", table.edge_rows)
     with pytest.raises(sc.OptionError, match="work_dir"):
         sc.color(table, engine="local", work_dir=tmp_path)

@@ -8,10 +8,10 @@ import time
 
 import pytest
 
-from sparsecolor.engine import lease
-from sparsecolor.engine.lease import Lease
 from sparsecolor.errors import WorkDirError
-from sparsecolor.filesystem import LocalStorage
+from sparsecolor.storage import lease
+from sparsecolor.storage.filesystem import LocalStorage
+from sparsecolor.storage.lease import Lease
 
 
 class GappedStorage(LocalStorage):

@@ -17,6 +17,8 @@ from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
+from sparsecolor.errors import reason
+
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
@@ -62,21 +64,6 @@ def storage_for(spark: SparkSession | None, path: str | os.PathLike[str]) -> Sto
 def is_uri(path: str) -> bool:
     """Whether `path` names its file system, and so needs a session to be reached."""
     return _SCHEME.match(path) is not None
-
-
-def is_from_spark(error: BaseException) -> bool:
-    """Whether PySpark or Py4J raised it. A Connect client need not have the latter."""
-    return type(error).__module__.startswith(("pyspark", "py4j"))
-
-
-def reason(error: BaseException) -> str:
-    """What went wrong, in one line and without a JVM stack trace."""
-    if isinstance(error, OSError) and error.strerror:
-        return error.strerror
-    text = str(error)
-    causes = re.findall(r"^(?:Caused by)?: (.+)", text, re.MULTILINE)
-    line = causes[-1] if causes else text.strip().partition("\n")[0]
-    return re.sub(r"^([\w$]+\.)+[\w$]+: ", "", line)[:400] or type(error).__name__
 
 
 class Storage(ABC):

@@ -1,12 +1,7 @@
 import pytest
 
-from sparsecolor.filesystem import (
-    ArrowStorage,
-    HadoopStorage,
-    LocalStorage,
-    reason,
-    storage_for,
-)
+from sparsecolor.errors import reason
+from sparsecolor.storage.filesystem import ArrowStorage, HadoopStorage, LocalStorage, storage_for
 
 
 @pytest.fixture(params=["local", "hadoop", "arrow"])

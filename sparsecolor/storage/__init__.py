@@ -1,0 +1,1 @@
+"""File systems, work directories and their leases."""

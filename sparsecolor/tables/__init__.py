@@ -1,0 +1,1 @@
+"""Tables with columns, held by Arrow or by Spark."""
