@@ -35,6 +35,18 @@ class VerificationError(SparseColorError):
     """A result failed its check against the edges, and was not returned."""
 
 
+class LoadError(SparseColorError):
+    """A load stopped. What it has committed stays, and repeating the call writes the rest.
+
+    Attributes:
+        batch, group: Where it stopped, or None if that was before any row.
+    """
+
+    def __init__(self, message: str, batch: int | None = None, group: int | None = None) -> None:
+        super().__init__(message)
+        self.batch, self.group = batch, group
+
+
 class SparseColorWarning(UserWarning):
     """The run went on, but something about its input or output deserves a look."""
 
