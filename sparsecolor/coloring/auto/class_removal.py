@@ -4,6 +4,7 @@ The vertices of those classes label the surroundings that they need room in. Eac
 task, which moves colors around inside it while its boundary stays fixed.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,10 +14,11 @@ from sparsecolor.arrays.csr import narrow
 from sparsecolor.arrays.ids import mix, scale
 from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.subgraph import Subgraph, pack_fragment
+from sparsecolor.coloring.auto.progress import Progress
 from sparsecolor.coloring.state import Classes, tally_colors
 from sparsecolor.engine.messages import Payload
 from sparsecolor.rounds import gather
-from sparsecolor.rounds.graph import BlockGraph, BlockResult
+from sparsecolor.rounds.graph import BlockResult
 from sparsecolor.rounds.values import Values
 from sparsecolor.sequential.adjacency import Adjacency
 from sparsecolor.sequential.ejection import empty_classes
@@ -29,8 +31,6 @@ _SMALL = 0.1
 _DENSE = 12
 # Another pass follows one that left at most this share of the small classes, or of the top one.
 _USEFUL = 0.6
-_PASSES = {"low": 5, "normal": 5, "high": 12}
-_STEPS_PER_ARC = {"low": 30, "normal": 30, "high": 300}
 _LEAST_STEPS = 10_000_000
 # A label is a priority below this, plus this for each hop that it may still travel. Zero is none.
 _HOP = 1 << 12
@@ -39,38 +39,39 @@ _NEAR, _FAR = 2, 6
 _REACHES = {"normal": (3, 4, _FAR, _FAR), "high": (3, 4, *[_FAR] * 6)}
 
 
-def empty_small_classes(
-    graph: BlockGraph, color: Values, fixed: Values, classes: Classes, floor: int, effort: str
-) -> tuple[Values, Classes]:
-    """Remove colors from the top, down to `floor` at best. All `fixed` colors are below that."""
+def empty_small_classes(progress: Progress) -> Progress:
+    """Remove colors from the top, down to the floor at best. All fixed colors are below that."""
+    if progress.needs_new_start:
+        return progress
+    graph, color, classes = progress.graph, progress.coloring.color, progress.classes
     from_the_top = np.cumsum(classes.sizes[::-1])[::-1]
     small = classes.colors[from_the_top <= _SMALL * graph.num_vertices]
-    target = max(floor, int(small.min(initial=classes.palette)))
-    for seed in range(_PASSES[effort]):
+    target = max(progress.floor, int(small.min(initial=classes.palette)))
+    for seed in range(progress.budget.removal_passes):
         if classes.palette <= target:
             break
         before = classes
-        color, classes = _empty_once(graph, color, fixed, classes, target, effort, seed, _NEAR)
-        progress = min(
+        color, classes = _empty_once(progress, color, classes, target, seed, _NEAR)
+        left = min(
             classes.count_from(first) / before.count_from(first)
             for first in (target, before.palette - 1)
         )
-        if progress > _USEFUL and effort != "high":
+        if left > _USEFUL and progress.effort != "high":
             break
-    return color, classes
+    return replace(progress, coloring=replace(progress.coloring, color=color), classes=classes)
 
 
 def bring_within(
-    graph: BlockGraph, color: Values, fixed: Values, classes: Classes, palette: int, effort: str
+    progress: Progress, color: Values, classes: Classes, palette: int
 ) -> tuple[Values, Classes]:
     """Move the few vertices that are beyond `palette` into it, from ever wider surroundings.
 
     The colors that are still beyond it in the end are renumbered to follow it without gaps.
     """
-    for seed, hops in enumerate(_REACHES[effort]):
+    for seed, hops in enumerate(_REACHES[progress.effort]):
         if not (before := classes.count_from(palette)):
             break
-        color, classes = _empty_once(graph, color, fixed, classes, palette, effort, seed, hops)
+        color, classes = _empty_once(progress, color, classes, palette, seed, hops)
         if classes.count_from(palette) == before and hops == _FAR:
             break
     beyond = classes.colors[classes.colors >= palette]
@@ -83,16 +84,9 @@ def _close_gaps(palette: int, beyond: Array, _: Array, color: Array) -> Array:
 
 
 def _empty_once(
-    graph: BlockGraph,
-    color: Values,
-    fixed: Values,
-    classes: Classes,
-    target: int,
-    effort: str,
-    seed: int,
-    hops: int,
+    progress: Progress, color: Values, classes: Classes, target: int, seed: int, hops: int
 ) -> tuple[Values, Classes]:
-    space = 2 * graph.local_space
+    graph, fixed, space = progress.graph, progress.fixed.color, 2 * progress.graph.local_space
     labels = color.map(partial(_first_labels, target, seed))
     with graph.round("empty classes") as entry:
         for hop in range(1, hops + 1):
@@ -108,7 +102,7 @@ def _empty_once(
         quota = 2 * space * tasks // graph.num_blocks
         send = partial(_send_regions, tasks=tasks, quota=quota, palette=classes.palette)
         fragments = graph.send(send, {"label": labels, "color": color})
-        solve = partial(_empty_region, target, _STEPS_PER_ARC[effort])
+        solve = partial(_empty_region, target, progress.budget.removal_steps)
         if graph.can_patch(vertices):
             moves = gather.solve(graph, fragments, solve, tasks)
             color = color.patched(moves.concat("vertices"), moves.concat("color"))

@@ -6,7 +6,7 @@ its vertices by that count, and fetches the out-neighbors' own lists for as many
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -23,18 +23,15 @@ from sparsecolor.arrays.csr import (
     ranges,
 )
 from sparsecolor.arrays.jit import Array
+from sparsecolor.coloring.auto.core import core_of
+from sparsecolor.coloring.auto.progress import Progress
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payloads
 from sparsecolor.rounds.blocks.layout import Routes
-from sparsecolor.rounds.graph import BlockGraph, BlockResult, MessageSource
-from sparsecolor.rounds.values import Values
+from sparsecolor.rounds.graph import BlockResult, MessageSource
 from sparsecolor.sequential.clique import clique_among
 from sparsecolor.sequential.order import falling
 
-# Arcs to fetch in all, unless the graph has so many blocks that each would get too few.
-_ARCS = {"low": 2_000_000, "normal": 4_000_000, "high": 100_000_000}
 _SEARCHES_PER_BLOCK = 8
-# A search hears from most blocks, so only this many blocks search: those with the best candidates.
-_SEARCHERS = {"low": 128, "normal": 128, "high": 2048}
 _STEPS_PER_ARC, _LEAST_STEPS = 50, 1_000_000
 
 
@@ -47,12 +44,17 @@ class _Plan:
     allowance: int  # the arcs that one block's searches may fetch
 
 
-def find_clique(
-    graph: BlockGraph, layers: Values, core: int, beta: int, color: Values, best: int, effort: str
-) -> Array:
-    """Return a clique with more than `best` vertices, or an empty array."""
-    room = 2 * graph.local_space
-    allowance = max(_ARCS[effort] // graph.num_blocks, room // 32)
+def find_clique(progress: Progress) -> Progress:
+    """Raise the lower bound, unless the colors or the partition leave no room for that."""
+    graph, coloring, budget = progress.graph, progress.coloring, progress.budget
+    assert coloring.layering is not None and coloring.beta is not None
+    layers, beta, color = coloring.layering.layers, coloring.beta, coloring.color
+    # A bound of 3 may rest on an odd cycle, and a triangle is better evidence.
+    best = max(len(coloring.clique), 2 if coloring.lower_bound == 3 else coloring.lower_bound, 1)
+    if best >= min(len(progress.classes.colors), coloring.layering.beta + 1):
+        return progress
+    core, room = core_of(graph, coloring.layering).first_layer, 2 * graph.local_space
+    allowance = max(budget.clique_arcs // graph.num_blocks, room // 32)
     plan = _Plan(core, best, beta, room, min(allowance, _SEARCHES_PER_BLOCK * room))
     with graph.round("clique") as entry:
         inputs = {"layer": layers, "degree": graph.degrees.capped(max(best, beta)), "color": color}
@@ -60,7 +62,7 @@ def find_clique(
         found = Payloads()
         if chosen.summary.total("candidates"):
             ranked = sorted(chosen.summary, key=lambda summary: -summary["shades"])
-            idle = {summary["sender"] for summary in ranked[_SEARCHERS[effort] :]}
+            idle = {summary["sender"] for summary in ranked[budget.clique_searchers :]}
             cluster, searches = graph.cluster, _SEARCHES_PER_BLOCK * (graph.num_blocks + 1)
             sent = cluster.each(partial(_ask, graph.routes, idle), chosen.table.only("lists"))
             lists = graph.send(_answer, {"layer": layers, "asked": MessageSource(sent, "requests")})
@@ -69,7 +71,10 @@ def find_clique(
             found = cluster.collect(cliques)["clique"]
         clique = max((payload["vertices"] for payload in found), key=len, default=np.empty(0, int))
         entry.update(vertices=0, edges=0, clique=max(best, len(clique)))
-    return clique
+    if not len(clique):
+        return progress
+    floor = max(progress.floor, len(clique))
+    return replace(progress, coloring=replace(coloring, clique=clique), floor=floor)
 
 
 def _out_arcs(block: Block, layer: Array, selected: Array) -> tuple[Array, Array]:

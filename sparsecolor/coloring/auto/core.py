@@ -13,7 +13,7 @@ from sparsecolor.coloring.given import Fixed
 from sparsecolor.engine.messages import Payload
 from sparsecolor.options import Options
 from sparsecolor.partitioning.arboricity import BetaRule
-from sparsecolor.partitioning.layering import beta_rule
+from sparsecolor.partitioning.layering import Layering, beta_rule
 from sparsecolor.partitioning.peeling import peel
 from sparsecolor.partitioning.remainder import Extent, Remainder, too_small
 from sparsecolor.rounds import gather
@@ -38,6 +38,11 @@ class Core:
     clique: Array
     lower_bound: int
     degeneracy: int
+
+
+def core_of(graph: BlockGraph, layering: Layering) -> Extent:
+    """Return the largest remainder that fits in a task."""
+    return next(rest for rest in layering.rest.extents if graph.fits(rest.vertices, rest.edges))
 
 
 def color_core(

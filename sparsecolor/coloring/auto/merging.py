@@ -5,8 +5,8 @@ region, so one task can color them all, and the regions agree along their seams 
 Where twins are few, the regions' own colors are a good start, which clashes only along the seams.
 """
 
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,12 @@ from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.csr import narrow
 from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.subgraph import Subgraph, pack_fragment
-from sparsecolor.coloring.auto.contraction import quotient_edges
-from sparsecolor.coloring.auto.regions import Regions, find_regions
+from sparsecolor.coloring.auto.progress import Draft, Progress
+from sparsecolor.coloring.auto.regions import find_regions
 from sparsecolor.coloring.state import Classes, tally_colors
 from sparsecolor.engine.messages import Payload
 from sparsecolor.rounds import gather
-from sparsecolor.rounds.graph import BlockGraph, BlockResult
-from sparsecolor.rounds.image import Image, read_edges
+from sparsecolor.rounds.graph import BlockResult
 from sparsecolor.rounds.values import Values
 from sparsecolor.sequential.adjacency import Adjacency
 from sparsecolor.sequential.greedy import color_around
@@ -32,23 +31,17 @@ _OUTLIER = 16
 _STEPS_PER_ARC = 200
 
 
-class SolvedRegions(NamedTuple):
-    """What the regions' tasks found."""
-
-    regions: Regions
-    merged: Image | None  # the graph with its twins merged, if that is much smaller
-    color: Values  # proper within each region
-    classes: Classes
-
-
-def solve_regions(graph: BlockGraph, color: Values, fixed: Values) -> SolvedRegions | None:
-    """Hubs and `fixed` vertices stay apart, and keep their `color`. None means no locality."""
+def solve_regions(progress: Progress) -> Progress:
+    """Make a draft, if the graph has locality. Hubs and fixed vertices keep their colors."""
+    if not progress.needs_new_start:
+        return progress
+    graph, color, fixed = progress.graph, progress.coloring.color, progress.fixed.color
     outlier = _OUTLIER * 2 * graph.num_edges // graph.num_vertices
     weights = graph.degrees.map(partial(_weights, outlier, graph.num_hubs))
     degrees, counts = map(graph.degree_tally.concat, ("degrees", "counts"))
     regions = find_regions(graph, weights, int((counts * (degrees + 1))[degrees <= outlier].sum()))
     if regions is None:
-        return None
+        return progress
     with graph.round("solve regions") as entry:
         send = partial(_send_regions, number=regions.number)
         fragments = graph.send(send, {"region": regions.of, "fixed": fixed})
@@ -56,12 +49,9 @@ def solve_regions(graph: BlockGraph, color: Values, fixed: Values) -> SolvedRegi
         new = gather.overwrite(graph, old, fragments, _solve, regions.number, _tally, True)
         roots = new.tally.total("roots")
         entry.update(vertices=roots, regions=regions.number)
-    merged = None
-    if 2 * roots <= graph.num_vertices:
-        labels = new.values["root"].map(_root_or_self)
-        edges = read_edges(graph, "merge", quotient_edges, {"label": labels})
-        merged = Image.build(graph, labels, edges)
-    return SolvedRegions(regions, merged, new.values["color"], Classes.of(new.tally))
+    twins = new.values["root"] if 2 * roots <= graph.num_vertices else None
+    draft = Draft(new.values["color"], Classes.of(new.tally), regions, twins)
+    return replace(progress, draft=draft)
 
 
 def _weights(outlier: int, hubs: int, vertices: Array, degree: Array) -> Array:
@@ -95,7 +85,3 @@ def _solve(_: int, region: Subgraph) -> Payload:
 
 def _tally(root: Array, color: Array) -> Payload:
     return {"roots": np.count_nonzero(root < 0), **tally_colors(color)}
-
-
-def _root_or_self(vertices: Array, root: Array) -> Array:
-    return np.where(root < 0, vertices, root)

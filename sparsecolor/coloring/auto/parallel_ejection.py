@@ -6,6 +6,7 @@ best other color would cost, so it is 0 if one is free. Prices spread one hop a 
 chains toward the vertices at which they can end.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,8 @@ from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.csr import narrow
 from sparsecolor.arrays.ids import mix
 from sparsecolor.arrays.jit import Array, kernel
+from sparsecolor.coloring.auto.class_removal import bring_within
+from sparsecolor.coloring.auto.progress import Progress
 from sparsecolor.coloring.state import Classes, tally_colors
 from sparsecolor.engine.messages import Payload
 from sparsecolor.rounds.graph import BlockGraph, BlockResult, RoundResult, Tally
@@ -37,42 +40,26 @@ _HANDFUL = 8
 _PATIENCE, _STALLED = 4, 0.66
 # It widens at once when the losers grow by this factor in two rounds.
 _SPREADING = 1.1
-_ROUNDS = {"normal": 44, "high": 88}
 # One class gets this many rounds to empty, and all together may pass over so many edges.
 _CLASS_ROUNDS = 20
-_CLASS_EDGES = {"low": 0, "normal": 20_000_000, "high": 2_000_000_000}
 
 
-def sparse_palette(graph: BlockGraph) -> int:
-    """Return the fewest colors at which chains would end soon, were the edges random.
+def squeeze(progress: Progress) -> Progress:
+    """Settle the clashes of the draft, or else of the best coloring cut down to a small palette.
 
-    They do while a vertex of the mean degree expects about a fifth of a free color.
+    The palette widens where the chains do not end. The last losers get their old colors, shifted
+    beyond all others, and class removal takes it from there.
     """
-    degree, others = 2 * graph.num_edges / graph.num_vertices, 2
-    while others * (1 - 1 / others) ** degree < 0.19:
-        others += 1
-    return others + 1
-
-
-def squeeze(
-    graph: BlockGraph,
-    start: Values,
-    proper: Values,
-    fixed: Values,
-    palette: int,
-    limit: int,
-    effort: str,
-) -> tuple[Values, Classes, int] | None:
-    """Turn `start`, which may clash, into a coloring that has few vertices beyond `palette`.
-
-    The palette widens where the chains do not end, and is returned too. At `limit` nothing is
-    gained, and the result is None. The last losers get their `proper` colors, shifted beyond all
-    others. Hubs and `fixed` vertices must not clash with each other at the start.
-    """
-    inputs = {"state": start.map(_first_state), "fixed": fixed}
+    if not progress.needs_new_start:
+        return progress
+    graph, draft, proper = progress.graph, progress.draft, progress.coloring.color
+    limit, wanted = progress.classes.palette, (draft and draft.palette) or progress.sparse_palette
+    palette = max(progress.floor, min(wanted, limit - 1))
+    start = proper if draft is None else draft.color
+    inputs = {"state": start.map(_first_state), "fixed": progress.fixed.color}
     losers: list[int] = []
     patience = 2 * _PATIENCE
-    for seed in range(_ROUNDS[effort]):
+    for seed in range(progress.budget.ejection_rounds):
         result, lost = _eject_once(graph, inputs, palette, seed)
         losers.append(lost)
         share = losers[-1] / graph.num_vertices
@@ -85,40 +72,41 @@ def squeeze(
             palette += 1 + int(palette * share / 3)
             losers, patience = losers[-1:], _PATIENCE
             if palette >= limit:
-                return None
+                return progress
     with graph.round("eject"):
         finish = partial(_finish, palette=palette, seed=seed)
         result = graph.run(
             finish, {**inputs, "proper": proper}, combine={"color": np.maximum}, tally=tally_colors
         )
-    return result.values["color"], Classes.of(result.tally), palette
+    color, classes = result.values["color"], Classes.of(result.tally)
+    return progress.offer(*bring_within(progress, color, classes, palette))
 
 
-def eject_top_classes(
-    graph: BlockGraph, color: Values, fixed: Values, classes: Classes, floor: int, effort: str
-) -> Values:
+def eject_top_classes(progress: Progress) -> Progress:
     """Remove one color after another, down to `floor` at best, while the chains end.
 
     This reaches what class removal cannot, where the surroundings of a vertex exceed a task. But
     each link is a round, so it is left out on large graphs and for the sake of a single color.
     """
-    rounds = _CLASS_EDGES[effort] // max(graph.num_edges, 1)
-    if rounds < _CLASS_ROUNDS or classes.palette < floor + 2:
-        return color
-    inputs = {"state": color.map(_first_state), "fixed": fixed}
+    graph, classes, floor = progress.graph, progress.classes, progress.floor
+    rounds = progress.budget.top_class_edges // max(graph.num_edges, 1)
+    if rounds < _CLASS_ROUNDS or classes.palette < floor + 2 or progress.needs_new_start:
+        return progress
+    inputs = {"state": progress.coloring.color.map(_first_state), "fixed": progress.fixed.color}
     palette, deadline = classes.palette - 1, _CLASS_ROUNDS
-    for seed in range(min(rounds, _ROUNDS[effort])):
+    for seed in range(min(rounds, progress.budget.ejection_rounds)):
         result, losers = _eject_once(graph, inputs, palette, seed, _tally)
         inputs = result.values
         if not losers:
             # A hub does not move, so it may still have the top color.
             if Classes.of(result.tally).palette > palette:
                 break
-            color = inputs["state"].map(_colors)
+            coloring = replace(progress.coloring, color=inputs["state"].map(_colors))
+            progress = replace(progress, coloring=coloring, classes=Classes.of(result.tally))
             palette, deadline = palette - 1, seed + 1 + _CLASS_ROUNDS
         if palette < floor or seed + 1 == deadline:
             break
-    return color
+    return progress
 
 
 def _eject_once(

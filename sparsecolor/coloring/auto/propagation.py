@@ -6,6 +6,7 @@ apart cannot be joined. But the colors around one vertex then force all others.
 A vertex that no wave has reached holds the complement of its region's own color, which is negative.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,33 +15,39 @@ from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.csr import distinct, sum_by_key
 from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.subgraph import Subgraph, induced
-from sparsecolor.coloring.auto.merging import SolvedRegions
+from sparsecolor.coloring.auto.progress import Progress
 from sparsecolor.engine.messages import Payload
 from sparsecolor.rounds import gather
-from sparsecolor.rounds.graph import BlockGraph, BlockResult
-from sparsecolor.rounds.values import Values
+from sparsecolor.rounds.graph import BlockResult
 from sparsecolor.sequential.adjacency import Adjacency
 from sparsecolor.sequential.forcing import MAX_PALETTE, force_colors
 
-# A wave reaches the next regions, so a square of r regions takes up to 2√r waves.
-_WAVES = {"normal": 32, "high": 128}
 # Waves that leave more than this share of the vertices have failed.
 _LEFT = 0.1
 
 
-def propagate(
-    graph: BlockGraph, solved: SolvedRegions, fixed: Values, palette: int, effort: str
-) -> Values | None:
-    """Return colors that clash in few places, or None if `palette` forces too little.
+def propagate(progress: Progress) -> Progress:
+    """Replace the draft by one pattern, if the palette that its regions needed forces one.
 
-    Hubs and `fixed` vertices are passed over. They keep their colors, as does any left unforced.
+    Hubs and fixed vertices are passed over. They keep their colors, as does any left unforced.
     """
-    number = solved.regions.number
-    if palette > MAX_PALETTE or 4 * number > _WAVES[effort] ** 2:
-        return None
-    inputs = {"region": solved.regions.of, "fixed": fixed, "color": solved.color.map(_complement)}
+    graph, draft, floor, waves = (
+        progress.graph,
+        progress.draft,
+        progress.floor,
+        progress.budget.waves,
+    )
+    if draft is None:
+        return progress
+    # A pattern has classes of about one size, and the regions' rims add a few small ones.
+    palette = int(np.count_nonzero(2 * draft.classes.sizes > draft.classes.sizes.max()))
+    number, fixed = draft.regions.number, progress.fixed.color
+    is_tight = palette <= min(max(floor, progress.sparse_palette), MAX_PALETTE)
+    if not is_tight or max(floor, palette) >= progress.classes.palette or 4 * number > waves**2:
+        return progress
+    inputs = {"region": draft.regions.of, "fixed": fixed, "color": draft.color.map(_complement)}
     left, front, is_seed = graph.num_vertices, np.array([number // 2]), True
-    for _ in range(_WAVES[effort]):
+    for _ in range(waves):
         with graph.round("propagate") as entry:
             fragments = graph.send(partial(_send_front, front=front, palette=palette), inputs)
             force, old = partial(_force, palette, is_seed), {"color": inputs["color"]}
@@ -58,7 +65,10 @@ def propagate(
             if 4 * sizes.max(initial=0) * number < graph.num_vertices:
                 break
             front, is_seed = regions[[sizes.argmax()]], True
-    return inputs["color"].map(_restore) if left <= _LEFT * graph.num_vertices else None
+    if left > _LEFT * graph.num_vertices:
+        return progress
+    color = inputs["color"].map(_restore)
+    return replace(progress, draft=draft._replace(color=color, palette=palette))
 
 
 def _is_waiting(region: Array, fixed: Array, color: Array) -> Array:

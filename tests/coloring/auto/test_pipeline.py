@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from sparsecolor import OptionError, VerificationError
-from sparsecolor.coloring.auto import cliques, parallel_ejection
-from sparsecolor.coloring.auto.pipeline import auto
+from sparsecolor.coloring.auto.pipeline import STAGES, auto
+from sparsecolor.coloring.auto.progress import BUDGETS
 from sparsecolor.coloring.check import check_coloring
 from sparsecolor.rounds.graph import BlockGraph
 from sparsecolor.rounds.values import Values
@@ -44,7 +44,7 @@ def test_chains_remove_the_colors_that_a_dense_middle_added(monkeypatch, given):
     graph.add_edges_from((v, v % 314) for v in range(314, 4_000))
     graph.add_edges_from((v, 4_000) for v in range(0, 4_000, 7))
     runs = [Colored(graph, local_space=700, lookup=lookup, given=given) for lookup in LOOKUPS]
-    monkeypatch.setitem(parallel_ejection._CLASS_EDGES, "normal", 0)
+    monkeypatch.delitem(STAGES, "top classes")
     without = Colored(graph, local_space=700, given=given)
     assert without.blocks.num_hubs == 1
     assert runs[0].colors == runs[1].colors and runs[0].count < without.count
@@ -77,7 +77,7 @@ def test_restricting_the_blocks_changes_nothing(monkeypatch, given):
 
 @pytest.mark.parametrize("lookup", LOOKUPS)
 def test_a_clique_outside_the_core_is_found(monkeypatch, lookup):
-    monkeypatch.setitem(cliques._SEARCHERS, "normal", 2)
+    monkeypatch.setitem(BUDGETS, "normal", BUDGETS["normal"]._replace(clique_searchers=2))
     graph = nx.disjoint_union_all(
         [
             nx.complete_bipartite_graph(40, 40),
