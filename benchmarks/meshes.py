@@ -18,9 +18,9 @@ from sparsecolor.sequential.greedy import color_around
 
 _COUNTS = ["Smallest-last", "DSATUR", "Colors", "Lower bound", "Rounds"]
 _SMALL, _PARTS = 100_000, 20
-_MESHES = ["square lattice", "triangular lattice", "Delaunay, plane", "cells of a 3D mesh"]
-_DENSE = ["tetrahedral lattice", "27-point lattice", "random, degree 10", "random, degree 20"]
-_TIMED = [*_MESHES, "Delaunay, space", "random tree"]
+MESHES = ["square lattice", "triangular lattice", "Delaunay, plane", "cells of a 3D mesh"]
+DENSE = ["tetrahedral lattice", "27-point lattice", "random, degree 10", "random, degree 20"]
+_TIMED = [*MESHES, "Delaunay, space", "random tree"]
 
 
 def mesh_colors(repeats: int) -> None:
@@ -28,7 +28,7 @@ def mesh_colors(repeats: int) -> None:
     options = {"local_space": _SMALL // _PARTS, "engine": "local"}
     _vertex_table("Vertices, split", _SMALL, options)
     _item_table("Items, split", _SMALL, options)
-    rows = ([name, *_at_distance_two(shape(name, _SMALL), options)] for name in _DENSE)
+    rows = ([name, *_at_distance_two(shape(name, _SMALL), options)] for name in DENSE)
     table("Denser graphs at distance 2, split", ["Graph", *_COUNTS], rows)
 
 
@@ -72,7 +72,7 @@ def _vertex_table(title: str, size: int, options: dict[str, Any]) -> None:
 
 def _item_table(title: str, size: int, options: dict[str, Any]) -> None:
     def rows() -> Iterator[list[Any]]:
-        for name in _MESHES:
+        for name in MESHES:
             ends = shape(name, size)
             yield [name, "distance 2", *_at_distance_two(ends, options)]
             arcs = np.vstack([ends, ends[:, ::-1]])

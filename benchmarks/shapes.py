@@ -1,4 +1,4 @@
-"""Graphs with no dense core, as (m, 2) arrays of about `edges` rows with shuffled ids."""
+"""Generated graphs, as (m, 2) arrays of about `edges` rows with shuffled ids."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -49,6 +49,55 @@ def _random(degree: int, edges: int, rng: np.random.Generator) -> np.ndarray:
     return rng.integers(0, 2 * edges // degree, (edges, 2))
 
 
+def _power_law(size: int, draws: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Draw vertices so that their degrees follow a power law with exponent 2.3."""
+    weights = np.cumsum(np.arange(1, size + 1) ** (-1 / 1.3))
+    return np.searchsorted(weights, rng.random(draws) * weights[-1])
+
+
+def _chung_lu(edges: int, rng: np.random.Generator) -> np.ndarray:
+    return _power_law(edges // 5, (edges, 2), rng)
+
+
+def _rmat(edges: int, rng: np.random.Generator) -> np.ndarray:
+    ends = np.zeros((2, edges), np.int64)
+    for _ in range((edges // 16).bit_length()):
+        quadrants = np.searchsorted([0.57, 0.76, 0.95], rng.random(edges))
+        ends = 2 * ends + np.divmod(quadrants, 2)
+    return ends.T
+
+
+def _small_world(edges: int, rng: np.random.Generator) -> np.ndarray:
+    """Join each vertex of a ring to the next five, and rewire a tenth of those edges."""
+    size = edges // 5
+    tails, steps = np.divmod(np.arange(5 * size), 5)
+    steps = np.where(rng.random(len(steps)) < 0.1, rng.integers(0, size, len(steps)), steps + 1)
+    return np.stack([tails, (tails + steps) % size], axis=1)
+
+
+def _nearest(edges: int, rng: np.random.Generator) -> np.ndarray:
+    """Join each point in four dimensions to its ten nearest."""
+    points = rng.random((edges // 6, 4))
+    nearest = cKDTree(points).query(points, 11)[1][:, 1:].ravel()
+    return np.stack([np.arange(len(nearest)) // 10, nearest], axis=1)
+
+
+def _communities(edges: int, rng: np.random.Generator) -> np.ndarray:
+    """Make groups of 200 vertices with unequal densities. A fifth of the edges leave theirs."""
+    groups = edges // 2_000
+    weights = rng.uniform(0.2, 1, groups) ** 2
+    group = rng.choice(groups, edges, p=weights / weights.sum())
+    other = np.where(rng.random(edges) < 0.2, rng.permutation(group), group)
+    return 200 * np.stack([group, other], axis=1) + rng.integers(0, 200, (edges, 2))
+
+
+def _teams(edges: int, rng: np.random.Generator) -> np.ndarray:
+    """Overlay cliques of five, whose members are drawn unevenly, as the authors of papers are."""
+    teams = _power_law(edges // 5, (edges // 10, 5), rng)
+    return np.concatenate([teams[:, pair] for pair in itertools.combinations(range(5), 2)])
+
+
+# These have no dense core.
 SHAPES: dict[str, Maker] = {
     "square lattice": partial(_lattice, [(0, 1), (1, 0)]),
     "triangular lattice": partial(_lattice, _steps(2, (0, 1))),
@@ -63,12 +112,22 @@ SHAPES: dict[str, Maker] = {
     "random, degree 10": partial(_random, 10),
     "random, degree 20": partial(_random, 20),
 }
+OTHER_SHAPES: dict[str, Maker] = {
+    "13-point lattice": partial(_lattice, [(0, 1), (0, 2), (1, -1), (1, 0), (1, 1), (2, 0)]),
+    "random, degree 100": partial(_random, 100),
+    "Chung-Lu": _chung_lu,
+    "R-MAT": _rmat,
+    "small world": _small_world,
+    "nearest neighbors": _nearest,
+    "communities": _communities,
+    "teams": _teams,
+}
 
 
 def shape(name: str, edges: int) -> np.ndarray:
     """Return a simple graph, each edge once, in the order of its shuffled ids."""
     rng = np.random.default_rng(0)
-    ends = SHAPES[name](edges, rng)
+    ends = (SHAPES | OTHER_SHAPES)[name](edges, rng)
     ends = np.sort(rng.permutation(ends.max() + 1)[ends[ends[:, 0] != ends[:, 1]]])
     packed = np.sort(ends[:, 0] << 32 | ends[:, 1])
     packed = packed[np.diff(packed, prepend=-1) > 0]
