@@ -59,7 +59,7 @@ def schedule(keys: Any, **given: Any) -> None:
     from sparsecolor.cli.job import job
     from sparsecolor.io.rows import read_rows
     from sparsecolor.options import whole_number
-    from sparsecolor.scheduling import text
+    from sparsecolor.scheduling import csv_cells
 
     for name in "workers", "max_batches":
         if given[name] is not None:
@@ -72,12 +72,14 @@ def schedule(keys: Any, **given: Any) -> None:
     with job(given | {"raw_csv": True}) as run:
         how = {name: given[name] for name in ("format", "delimiter", "encoding")}
         rows, is_text = read_rows(run.spark, given["input"], header=header is not False, **how)
-        keyed = text.with_plain_keys(rows, columns if is_text and not given["string_ids"] else [])
+        keyed = csv_cells.with_plain_keys(
+            rows, columns if is_text and not given["string_ids"] else []
+        )
         names = "workers", "max_batches", "batch_column", "group_column"
         plan = sc.schedule(keyed, keys, **{name: given[name] for name in names}, **run.options)
-        table = text.as_written(plan.rows, rows.columns)
+        table = csv_cells.as_written(plan.rows, rows.columns)
         if _writes_csv(given["output"], given["output_format"]):
-            table = text.as_cells(table, given["raw_csv"])
+            table = csv_cells.as_cells(table, given["raw_csv"])
         run.finish(plan, table)  # type: ignore[arg-type]
 
 

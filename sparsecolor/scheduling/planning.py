@@ -13,8 +13,8 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.engine.tables import constant_array
 from sparsecolor.io.arrow import to_arrow, to_spark
-from sparsecolor.scheduling import bidding, buckets, claims
-from sparsecolor.scheduling.packing import close_gaps, rank
+from sparsecolor.scheduling.planners import bidding, buckets, ownership
+from sparsecolor.scheduling.planners.packing import close_gaps, rank
 from sparsecolor.scheduling.snapshot import Snapshot, slot_of
 
 # Rows that may go to many cells are dealt by their hash into this many sets: for each bin, and
@@ -34,8 +34,8 @@ def choose_plan(
     cluster: SparkCluster, rows: Snapshot, workers: int, bound: float, max_batches: int | None
 ) -> Plan:
     """Use buckets for pairs and claims otherwise. Pairs that fit in a task get the better one."""
-    workers, plans = min(workers, claims.MAX_GROUPS), []
-    limit = claims.batch_limit(workers, bound, max_batches)
+    workers, plans = min(workers, ownership.MAX_GROUPS), []
+    limit = ownership.batch_limit(workers, bound, max_batches)
     with cluster.journal.round("pairs") as entry, session.jobs(cluster.spark, "sparsecolor: pairs"):
         if rows.has_only_pairs():
             plans.append(_by_buckets(rows, workers, max_batches))

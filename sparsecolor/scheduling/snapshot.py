@@ -10,8 +10,8 @@ from pyspark.sql import types as T
 
 from sparsecolor.arrays.jit import Array
 from sparsecolor.engine.spark import SparkCluster
-from sparsecolor.scheduling.buckets import SLOT_BITS, SLOTS
 from sparsecolor.scheduling.keys import KeySpace
+from sparsecolor.scheduling.planners.buckets import SLOT_BITS, SLOTS
 from sparsecolor.tables.hashing import row_hash
 
 

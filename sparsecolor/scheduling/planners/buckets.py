@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsecolor.arrays.jit import Array, kernel
-from sparsecolor.scheduling.packing import pack, rank, tally
+from sparsecolor.scheduling.planners.packing import pack, rank, tally
 from sparsecolor.sequential.prng import Stream
 
 # Key spaces take the lower and the upper half of the slots in turn. A half is a *side*.

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparsecolor.arrays.ids import mix
-from sparsecolor.scheduling import bidding, claims
-from sparsecolor.scheduling.packing import rank, span
+from sparsecolor.scheduling.planners import bidding, ownership
+from sparsecolor.scheduling.planners.packing import rank, span
 from tests.simulation import SimulatedCluster
 
 
@@ -68,7 +68,7 @@ def test_skewed_rows_keep_the_workers_busy(width, local_space):
 @pytest.mark.parametrize("local_space", [600, 10**6])
 def test_a_hub_is_written_without_a_pause(local_space):
     rows = [(id_, [-1, *keys[1:]] if id_ % 5 == 0 else keys) for id_, keys in skewed(3)]
-    limit = claims.batch_limit(8, 5, None)
+    limit = ownership.batch_limit(8, 5, None)
     assert limit == 16 and len(rows) / span(place(rows, 8, limit, local_space)[1]) > 4.5
 
 

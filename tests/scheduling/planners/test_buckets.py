@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparsecolor.arrays.ids import mix
-from sparsecolor.scheduling import buckets
-from sparsecolor.scheduling.packing import close_gaps, rank, span
+from sparsecolor.scheduling.planners import buckets
+from sparsecolor.scheduling.planners.packing import close_gaps, rank, span
 
 NONE = -1
 

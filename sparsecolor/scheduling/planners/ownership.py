@@ -11,7 +11,7 @@ import numpy as np
 
 from sparsecolor.arrays import csr
 from sparsecolor.arrays.jit import Array, kernel
-from sparsecolor.scheduling.packing import pack, rank, span, tally
+from sparsecolor.scheduling.planners.packing import pack, rank, span, tally
 
 # An owner is stored in a byte, as its group plus one.
 MAX_GROUPS = 255

@@ -19,9 +19,9 @@ from sparsecolor.arrays.ids import mix
 from sparsecolor.arrays.jit import Array, kernel
 from sparsecolor.engine.cluster import Batches, Cluster, Frame, Table
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Payloads
-from sparsecolor.scheduling import claims
-from sparsecolor.scheduling.claims import STUCK, KeyedRows, Shape
-from sparsecolor.scheduling.packing import close_gaps
+from sparsecolor.scheduling.planners import ownership
+from sparsecolor.scheduling.planners.ownership import STUCK, KeyedRows, Shape
+from sparsecolor.scheduling.planners.packing import close_gaps
 from sparsecolor.sequential.prng import Stream
 
 _SCHEMA = "row_hash bigint, batch int, `group` int"
@@ -70,7 +70,7 @@ def place_rows(
         state, inbox = cluster.commit(cluster.apply(partial(_prepare, blocks), blocks, *inputs))
         del built, inputs
     busiest, sample = counts["keys"].largest("busiest"), inbox["sample"].concat("degrees")
-    shape = claims.choose_shape(sample, total, busiest, workers, limit)
+    shape = ownership.choose_shape(sample, total, busiest, workers, limit)
     rows = cluster.cache_by_block(blocks, state.only("rows"))
     hashes = state.only("hashes")
 
@@ -138,7 +138,7 @@ def _joined(parts: Payloads) -> KeyedRows:
 
 def _solve(workers: int, limit: int, block: int, inbox: Inbox) -> Iterator[Message]:
     rows, _ = _joined(inbox["rows"]).merged()
-    cells, loads = claims.plan_claims(rows, workers, limit)
+    cells, loads = ownership.plan_claims(rows, workers, limit)
     yield Message(block, "hashes", {"hashes": rows.hashes})
     yield Message(block, "cells", {"cells": cells})
     yield Message(DRIVER, "loads", {"loads": loads})
@@ -173,8 +173,8 @@ def _count(block: int, inbox: Inbox) -> Iterator[Message]:
 def _prepare(blocks: int, block: int, inbox: Inbox) -> Iterator[Message]:
     degrees, numbers = map(inbox["degrees"].concat, ("degrees", "numbers"))
     rows = _joined(inbox["rows"]).without_lone_keys(degrees)
-    sample = claims.sample_degrees(rows, degrees, blocks)
-    rows = rows.take(claims.hard_first(rows, degrees))
+    sample = ownership.sample_degrees(rows, degrees, blocks)
+    rows = rows.take(ownership.hard_first(rows, degrees))
     yield Message(block, "hashes", {"hashes": rows.hashes})
     # From here on, a row is known by its position.
     rows = rows._replace(hashes=np.zeros_like(rows.hashes), keys=rows.keys.astype(np.int32))
@@ -226,7 +226,7 @@ def _bid(
     # Each block breaks ties in its own way, or all would put their odd rows in the same cells.
     start = loads[:-1] + Stream(block).below(1024, loads[:-1].size).reshape(shape) / 1024
     bidding, quota = among_asked(bidders), int(rows.weights.sum())
-    cells[bidders] = claims.claim(bidding, degrees[asked], total, granted, start, quota)
+    cells[bidders] = ownership.claim(bidding, degrees[asked], total, granted, start, quota)
     placed = np.flatnonzero(cells[bidders] != STUCK)
     bidders, bidding = bidders[placed], bidding.take(placed)
     yield from claims_of("bids", bidding, cells[bidders])
