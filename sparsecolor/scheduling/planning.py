@@ -57,7 +57,7 @@ def _by_buckets(rows: Snapshot, workers: int, max_batches: int | None) -> Plan:
     of_slot = F.expr(constant_array(bins.of_slot))
 
     def bin_of(lock: Column) -> Column:
-        return F.coalesce(of_slot[slot_of(lock)], F.lit(bins.size))
+        return F.coalesce(F.get(of_slot, slot_of(lock)), F.lit(bins.size))
 
     frame = rows.frame.withColumn("ends", F.array(F.array_min("locks"), F.array_max("locks")))
     frame = frame.select("*", *(bin_of(F.col("ends")[end]).alias(f"bin{end}") for end in (0, 1)))
