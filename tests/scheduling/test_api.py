@@ -221,10 +221,11 @@ def test_a_run_that_loses_its_tables_starts_again(spark, transfers, monkeypatch)
 
 
 def test_pandas_values_are_kept_and_no_rows_need_no_batches(spark):
-    table = pd.DataFrame({"k": [1.0, None, None], "v": [2.0, 3.0, 4.0], "c": list("aab")})
+    table = pd.DataFrame({"k": [1.0, None, None, 1.0], "v": [2.0, 3.0, 4.0, 5.0], "c": [*"aabb"]})
     with schedule(table.astype({"c": "category"}), "k", 8) as plan:
-        checked(plan, [(1.0, 2.0, "a"), (None, 3.0, "a"), (None, 4.0, "b")], lambda row: [])
-        assert plan.speedup == 3
+        given = [(1.0, 2.0, "a"), (None, 3.0, "a"), (None, 4.0, "b"), (1.0, 5.0, "b")]
+        checked(plan, given, lambda row: {row.k} - {None})
+        assert sorted(plan.report.group_sizes[0]) == [1, 1, 2]
     with schedule(table[:0], "k", 8) as plan:
         assert (plan.rows.count(), plan.num_batches, list(plan.batches())) == (0, 0, [])
 
