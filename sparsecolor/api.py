@@ -60,7 +60,7 @@ def color(
             conflict are colored anew.
         **options: `effort`, `balance`, `epsilon`, `arboricity`, `beta`, `partition_method`,
             `depth`, `query_budget`, `initial`, `palette_factor`, `lookup`, `local_space`,
-            `self_loops`, `work_dir`, `engine` and `trace`.
+            `self_loops`, `work_dir`, `engine`, `threads` and `trace`.
 
     Example:
         >>> triangle = spark.createDataFrame([(1, 2), (2, 3), (3, 1), (3, 4)], ["src", "dst"])

@@ -35,6 +35,7 @@ _INTEGERS = {
     "depth": (1, MAX_DEPTH),
     "query_budget": (1, 2**62),
     "local_space": (8, 100_000_000),
+    "threads": (1, 4096),
 }
 # Ranges that exclude their start.
 _REALS = {"epsilon": (0, 100), "palette_factor": (1, 2**20)}
@@ -47,6 +48,7 @@ class RunOptions(TypedDict, total=False):
     lookup: LookupName | None
     local_space: int | None
     work_dir: str | os.PathLike[str] | None
+    threads: int | None
 
 
 class ItemOptions(RunOptions, total=False):
@@ -98,6 +100,7 @@ class Options:
     work_dir: str | None = None
     engine: EngineName = "auto"
     trace: bool = False
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
