@@ -8,9 +8,9 @@ import numpy as np
 from sparsecolor.arrays.jit import Array
 from sparsecolor.errors import SparseColorError
 from sparsecolor.io import Graph
-from sparsecolor.io.arrow import columns_of, is_local, to_arrow
-from sparsecolor.io.collation import one_spelling
 from sparsecolor.report import Report
+from sparsecolor.tables.arrow import columns_of
+from sparsecolor.tables.collation import one_spelling
 
 try:
     from matplotlib import colormaps, pyplot
@@ -71,10 +71,10 @@ def _draw_rounds(axes: Axes, rounds: list[dict[str, Any]]) -> None:
 
 
 def _edges(graph: Graph) -> list[tuple[Any, ...]]:
-    rows, kind = graph.edge_rows, graph.id_type
+    rows, kind = graph.edge_frame, graph.id_type
     if kind.collated is not None:
-        rows = one_spelling(rows.selectExpr("*", "0 AS role"), ["src", "dst"], True).drop("role")
-    table = to_arrow(rows if is_local(rows) else rows.distinct())
+        rows = one_spelling(rows.select(src="src", dst="dst", role=0), ["src", "dst"], True)
+    table = rows.select(src="src", dst="dst").distinct().to_arrow()
     pairs = zip(*map(kind.to_python, columns_of(table)), strict=True)
     return [(one, other) for one, other in dict.fromkeys(pairs) if one != other]
 

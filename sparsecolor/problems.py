@@ -19,14 +19,13 @@ import pyarrow.compute as pc
 from sparsecolor.arrays.ids import inverse
 from sparsecolor.arrays.spelling import is_plain, precedes, ranks, spell, unspell
 from sparsecolor.coloring.conflicts import ITEM_TAG, RESOURCE_TAG
-from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import InputError, SparseColorWarning
 from sparsecolor.io import Graph
-from sparsecolor.io.arrow import columns_of, is_local, session_of, spark_type, to_spark, union
-from sparsecolor.io.collation import one_spelling
-from sparsecolor.io.columns import IdType, cast, cast_array, common_id_type, id_type
 from sparsecolor.io.tables import Uses, value_table
 from sparsecolor.rounds.blocks.ingest import BAD_COLOR, EDGE, VERTEX, InputStats
+from sparsecolor.tables import Frame, session_of, typed, union
+from sparsecolor.tables.collation import one_spelling
+from sparsecolor.tables.ids import IdType, cast_array, common_id_type
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -68,10 +67,10 @@ class Problem:
         return ("src", "dst") if self.kind == "edges" else ("id",)
 
     @property
-    def stored_type(self) -> str:
-        """The SQL type of the rounds' ids."""
+    def stored_type(self) -> pa.DataType:
+        """The type of the rounds' ids."""
         is_integer = pa.types.is_integer(self.row_types[0].arrow)
-        return "bigint" if is_integer and not self.has_items else "string"
+        return pa.int64() if is_integer and not self.has_items else pa.string()
 
     @property
     def encoder(self) -> Recoder:
@@ -83,19 +82,23 @@ class Problem:
         collated = [end for end, t in zip(_COLUMNS, self.row_types, strict=False) if t.collated]
         if not collated:
             # Spark hands rows to Python a cell at a time, so even a constant column costs time.
-            return self.rows if self.has_roles or is_local(self.rows) else self.rows.drop("role")
+            return self.rows if self.has_roles else self.rows.select(src="src", dst="dst")
         return one_spelling(self.rows, collated, shared=self.kind != "conflicts")
 
     def with_colors(self, colors: Any, what: str) -> Problem:
         """Add to the rows the colors that a table gives. Ids widen to hold its ids too."""
         table = value_table(colors, self.keys, "color", what, self.key_type)
-        types = {f"{what}'s {key}": id_type(table, i) for i, key in enumerate(self.keys)}
+        types = {f"{what}'s {key}": table.id_type(i) for i, key in enumerate(self.keys)}
         widest = common_id_type({"the graph's id": self.key_type} | types)
         spark = self.spark or session_of(table)
         is_table = self.kind == "conflicts"
         row_types = widest, self.row_types[1] if is_table else widest
-        given = _rows(table, self.keys[0], None if is_table else self.keys[-1], "color")
-        rows = _united([self.rows, given], row_types, spark)
+        table = table.bounded("color", _MAX_COLOR, BAD_COLOR)
+        given = table.select(
+            src=self.keys[0], dst=None if is_table else self.keys[-1], role="color"
+        )
+        ends = dict(zip(_COLUMNS, row_types, strict=False))
+        rows = union([typed(part, ends, spark) for part in (self.rows, given)])
         narrow = what == "previous" and pa.types.is_integer(widest.arrow)
         key_type = self.key_type if narrow else widest
         return replace(
@@ -110,7 +113,7 @@ class Problem:
 
     def restore(self, ids: list[Any]) -> list[Any]:
         """Turn some of the rounds' ids into the caller's, sorted."""
-        stored = pa.array(ids, pa.string() if self.stored_type == "string" else pa.int64())
+        stored = pa.array(ids, self.stored_type)
         keys = _keys(self.kind, stored, self.key_type.arrow)
         order = np.lexsort(ranks(keys)[0][::-1])
         values = [self.key_type.to_python(key.take(order)) for key in keys]
@@ -120,18 +123,9 @@ class Problem:
         """Turn the rounds' ids of vertices into the caller's, in some columns of any frame."""
         kind = self.key_type.arrow
         if columns and not is_plain(kind):
-            convert = partial(_unspelled, columns, kind)
-            if is_local(frame):
-                frame = pa.Table.from_batches(
-                    convert([pa.record_batch(columns_of(frame), frame.column_names)])
-                )
-            else:
-                schema = type(frame.schema)()
-                for field in frame.schema:
-                    is_id = field.name in columns
-                    schema.add(field.name, spark_type(kind) if is_id else field.dataType)
-                frame = frame.mapInArrow(convert, schema)
-        return cast(frame, dict.fromkeys(columns, self.key_type))
+            schema = pa.schema(f.with_type(kind) if f.name in columns else f for f in frame.schema)
+            frame = frame.map(partial(_unspelled, columns, kind), schema)
+        return frame.cast(dict.fromkeys(columns, self.key_type))
 
     def warn_of_merged_rows(self, stats: InputStats, edges: int | None) -> None:
         """Say so if a coloring of edges would clash when it is joined back to the caller's rows."""
@@ -152,12 +146,12 @@ class Problem:
 
 def vertex_problem(graph: Graph) -> Problem:
     """Adjacent vertices differ."""
-    return _graph_problem("vertices", graph, graph.declared_rows)
+    return _graph_problem("vertices", graph, graph.declared_frame)
 
 
 def distance_two_problem(graph: Graph) -> Problem:
     """A vertex is an item, and uses its own neighborhood and those of its neighbors."""
-    return _graph_problem("distance-2", graph, graph.declared_rows)
+    return _graph_problem("distance-2", graph, graph.declared_frame)
 
 
 def edge_problem(graph: Graph) -> Problem:
@@ -167,7 +161,7 @@ def edge_problem(graph: Graph) -> Problem:
 
 def conflict_problem(uses: Uses) -> Problem:
     """Items differ if they share a resource."""
-    rows = _rows(uses.frame, "item", "resource", EDGE)
+    rows = uses.frame.select(src="item", dst="resource", role=EDGE)
     spark = session_of(rows) or uses.spark
     return Problem("conflicts", rows, (uses.items, uses.resources), uses.items, spark)
 
@@ -186,33 +180,11 @@ def refuse_dangling_edges(graph: Graph) -> None:
 
 def _graph_problem(kind: str, graph: Graph, declared: Frame | None) -> Problem:
     ids = graph.id_type
-    parts = [_rows(graph.edge_rows, "src", "dst", EDGE)]
-    parts += [] if declared is None else [_rows(declared, "id", "id", VERTEX)]
+    parts = [graph.edge_frame.select(src="src", dst="dst", role=EDGE)]
+    parts += [] if declared is None else [declared.select(src="id", dst="id", role=VERTEX)]
     return Problem(
         kind, union(parts), (ids, ids), ids, graph.spark, graph.is_adjacency, len(parts) > 1
     )
-
-
-def _rows(frame: Frame, src: str, dst: str | None, role: int | str) -> Frame:
-    """Select (src, dst, role). The role is a constant, or the name of a column of colors."""
-    if not is_local(frame):
-        if isinstance(role, str):
-            role = f"int(if({role} BETWEEN 0 AND {_MAX_COLOR}, {role}, {BAD_COLOR}))"
-        return frame.selectExpr(f"{src} AS src", f"{dst or 'NULL'} AS dst", f"{role} AS role")
-    if isinstance(role, str):
-        colors = frame[role].fill_null(-1).to_numpy()
-        roles = np.where((colors >= 0) & (colors <= _MAX_COLOR), colors, BAD_COLOR)
-    else:
-        roles = np.full(len(frame), role)
-    ends = frame[src], pa.nulls(len(frame)) if dst is None else frame[dst]
-    return pa.table([*ends, roles.astype(np.int32)], _COLUMNS)
-
-
-def _united(parts: list[Frame], types: tuple[IdType, IdType], spark: SparkSession | None) -> Frame:
-    named = dict(zip(_COLUMNS, types, strict=False))
-    if session_of(*parts) is not None:
-        parts = [to_spark(spark, cast(p, named)) if is_local(p) else p for p in parts]
-    return union([cast(part, named) for part in parts])
 
 
 def _batch(*parts: tuple[pa.Array, pa.Array, pa.Array]) -> pa.RecordBatch:

@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import html
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from sparsecolor.arrays.csr import run_ranks
 from sparsecolor.arrays.spelling import ranks
-from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import ClusterError, OptionError
 from sparsecolor.io import Graph
-from sparsecolor.io.arrow import columns_of, is_local, to_arrow, to_spark
-from sparsecolor.io.columns import IdType, typed_frame
 from sparsecolor.io.graphframes import with_vertex_column
 from sparsecolor.report import Report
-from sparsecolor.session import reading_result
+from sparsecolor.tables import Frame, typed
+from sparsecolor.tables.arrow import columns_of
+from sparsecolor.tables.ids import IdType
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,25 +71,16 @@ class Materialized:
         return self.report.summary()
 
     def _rows(self) -> DataFrame:
-        with self._reading() as rows:
-            return self._on_spark("rows", rows)
-
-    @contextmanager
-    def _reading(self) -> Iterator[Frame]:
-        """The table, with an explanation if the executors have lost it."""
-        rows = self._kept()
-        with nullcontext() if is_local(rows) else reading_result(rows):
-            yield rows
+        with self._kept().reading():
+            return self._on_spark("rows", self._table)
 
     def _on_spark(self, name: str, frame: Frame) -> DataFrame:
-        if not is_local(frame):
-            return frame
         if name not in self._frames:
             self._frames[name] = self._to_spark(frame)
         return self._frames[name]
 
-    def _to_spark(self, table: pa.Table) -> DataFrame:
-        return to_spark(self._spark, table)
+    def _to_spark(self, frame: Frame) -> DataFrame:
+        return frame.to_spark(self._spark)
 
     def _kept(self) -> Frame:
         if not self._releases:
@@ -131,8 +119,8 @@ class _Result(Materialized):
         return dict(zip(pairs, values.to_pylist(), strict=True))
 
     def _sorted(self) -> pa.Table:
-        with self._reading() as rows:
-            table = to_arrow(rows)
+        with self._kept().reading():
+            table = self._table.to_arrow()
         return table.take(np.lexsort(ranks(columns_of(table)[:-1])[0][::-1]))
 
     def _traced(self) -> dict[str, Frame]:
@@ -145,10 +133,13 @@ class _Result(Materialized):
         """The result as the input of another call, whose graph has such `ids`."""
         if self._ids.labels is not None or ids.labels is not None:
             return self.to_dict()
-        return self._kept() if is_local(self._table) and not self._ids.collated else self._rows()
+        with self._kept().reading():
+            return typed(self._table, dict.fromkeys(_ID_COLUMNS, self._ids), self._spark)
 
-    def _to_spark(self, table: pa.Table) -> DataFrame:
-        return typed_frame(self._spark, table, dict.fromkeys(_ID_COLUMNS, self._ids))
+    def _to_spark(self, frame: Frame) -> DataFrame:
+        return typed(frame, dict.fromkeys(_ID_COLUMNS, self._ids), self._spark).to_spark(
+            self._spark
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -198,7 +189,7 @@ class ColoringResult(_Result):
         """Draw the class sizes, the rounds, and the colored graph if it is small."""
         from sparsecolor.plotting import plot_coloring
 
-        of_edges = "src" in self._kept().schema.names
+        of_edges = "src" in self._kept().names
         return plot_coloring(self.report, self.class_sizes, self._graph, self.to_dict, of_edges)
 
     def _summary(self) -> dict[str, str]:
@@ -245,26 +236,12 @@ class PartitionResult(_Result):
         return with_vertex_column(self._graph, self.layers, self.orientation())
 
     def _oriented(self) -> Frame:
-        if is_local(self._edges):
-            return self._forests().select(["src", "dst"])
-        edges = self._edges.where("src <> dst")
-        edges = edges.selectExpr("least(src, dst) AS low", "greatest(src, dst) AS high").distinct()
-        for end in "low", "high":
-            edges = edges.join(self.layers.toDF(end, f"{end}_layer"), end)
-        return edges.selectExpr(
-            "if(low_layer <= high_layer, low, high) AS src",
-            "if(low_layer <= high_layer, high, low) AS dst",
-        )
+        edges = self._edges
+        with self._kept().reading():
+            for end in "src", "dst":
+                edges = edges.join(self._table.renamed(end, f"{end}_layer"))
+        arcs = edges.lesser_first(["src_layer", "src"], ["dst_layer", "dst"])
+        return arcs.select(src="src", dst="dst").distinct()
 
     def _forests(self) -> Frame:
-        if not is_local(self._edges):
-            place = "row_number() OVER (PARTITION BY src ORDER BY dst)"
-            return self._oriented().selectExpr("src", "dst", f"{place} - 1 AS forest")
-        vertices, layers = columns_of(self._kept())
-        (one, other, numbers), ids = ranks([*columns_of(self._edges), vertices])
-        height = np.empty(len(ids), np.int64)
-        height[numbers] = layers.to_numpy().astype(np.int64) * len(ids) + numbers
-        src, dst = np.where(height[one] < height[other], [one, other], [other, one])
-        src, dst = np.divmod(np.unique((src * len(ids) + dst)[src != dst]), max(len(ids), 1))
-        forest = run_ranks(src).astype(np.int32)
-        return pa.table({"src": ids.take(src), "dst": ids.take(dst), "forest": forest})
+        return self._oriented().numbered("forest", within="src", by="dst")

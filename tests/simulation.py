@@ -14,6 +14,7 @@ from sparsecolor.engine.local import LocalCluster, LocalTable
 from sparsecolor.options import Options
 from sparsecolor.rounds.blocks import loading
 from sparsecolor.rounds.blocks.ingest import EDGE, VERTEX
+from sparsecolor.tables import ArrowFrame
 
 
 class SimulatedCluster(LocalCluster):
@@ -41,7 +42,7 @@ def input_rows(edges, vertices=(), colors=None):
     kind = pa.string() if rows and isinstance(rows[0][0], str) else pa.int64()
     columns = zip(*rows, strict=True) if rows else ((), (), ())
     arrays = [pa.array(c, t) for c, t in zip(columns, (kind, kind, pa.int32()), strict=True)]
-    return pa.table(arrays, ["src", "dst", "role"])
+    return ArrowFrame(pa.table(arrays, ["src", "dst", "role"]))
 
 
 def load(graph, partitions=3, given=None, **options):
@@ -56,7 +57,8 @@ def load(graph, partitions=3, given=None, **options):
 
 def read(blocks, values):
     """Return values by id."""
-    return {row["id"]: row["value"] for row in blocks.to_frame(values, schema=None).to_pylist()}
+    rows = blocks.to_frame(values, pa.schema([])).to_arrow().to_pylist()
+    return {row["id"]: row["value"] for row in rows}
 
 
 class Colored:

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
-from sparsecolor.cli import launch, main
+from sparsecolor import launch
+from sparsecolor.cli import main
 from tests.public_graphs import FOLDER, REFERENCE, needs_public_graphs
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -11,6 +11,7 @@ from sparsecolor.engine.spark import SparkCluster, frame_of
 from sparsecolor.errors import DataLostError
 from sparsecolor.io import write_table
 from sparsecolor.rounds.blocks import loading
+from sparsecolor.tables import SparkFrame
 from tests.graphs import edges_frame
 from tests.storage.test_filesystem import Serverless
 
@@ -41,7 +42,7 @@ def test_a_lost_result_says_what_to_do(spark, tmp_path):
 def test_a_run_uses_the_cores_that_arrive_while_it_reads(spark, monkeypatch):
     monkeypatch.setattr(session, "cores", Mock(side_effect=[1, 3]))
     with SparkCluster(spark, 10, None) as cluster:
-        table = loading.read_rows(cluster, spark.sql("SELECT 1L src, 2L dst, -1 role")).chunks
+        table = loading.read_rows(cluster, SparkFrame(spark.sql("SELECT 1L src, 2L dst"))).chunks
         assert frame_of(cluster.cache_by_block(5, table)).rdd.getNumPartitions() == 3
 
 

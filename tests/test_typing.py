@@ -19,6 +19,9 @@ PROGRAM = """\
 import sparsecolor as sc
 
 def use(g: sc.Graph) -> int:
+    g.edge_frame.selectExpr("src")  # wrong
+    g.edge_frame.native.selectExpr("src")  # wrong
+    g.edge_frame.to_spark().selectExpr("src")
     sc.color(g, efort="low")  # wrong
     sc.color(g, effort="max")  # wrong
     sc.partition(g, effort="low")  # wrong
@@ -27,7 +30,7 @@ def use(g: sc.Graph) -> int:
 """
 
 
-def test_mypy_rejects_misspelled_options_and_choices(tmp_path):
+def test_mypy_rejects_misspelled_options_and_spark_calls_on_any_table(tmp_path):
     pytest.importorskip("mypy")
     (tmp_path / "program.py").write_text(PROGRAM)
     command = [sys.executable, "-m", "mypy", tmp_path / "program.py"]

@@ -4,31 +4,32 @@ from __future__ import annotations
 
 import json
 import os
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 import pyarrow as pa
 
-from sparsecolor import io
+from sparsecolor import io, launch
 from sparsecolor.arrays.spelling import is_plain
-from sparsecolor.cli import launch
 from sparsecolor.cli.progress import Progress
-from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import ClusterError, OptionError, OutputError
-from sparsecolor.io.arrow import active_session, is_local, to_spark
-from sparsecolor.io.columns import IdType, cast, id_type
 from sparsecolor.io.reading import LOCAL_BYTES, Loader
 from sparsecolor.io.tables import Uses
+from sparsecolor.launch import active_session
 from sparsecolor.options import Options
 from sparsecolor.results import ColoringResult, Materialized
 from sparsecolor.rounds.trace import TABLES
-from sparsecolor.storage.filesystem import is_uri, storage_for
+from sparsecolor.storage.filesystem import is_uri
+from sparsecolor.tables import Frame
+from sparsecolor.tables.ids import IdType
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+    from pyspark.sql import DataFrame, SparkSession
 
 _TEXT_FLAGS = ("header", "delimiter", "encoding", "string_ids", "sheet")
 _INPUT_FLAGS = ("input", "vertices", "precolored")
@@ -63,7 +64,7 @@ class Job:
                 self.options["engine"] = "spark"
         else:
             self._may_stay = engine == "auto" and "engine" in flags
-            launch.skip_optional_imports()
+            _skip_optional_imports()
 
         # A new result may replace the previous one, which is read in full before then.
         inputs = [flags[name] for name in _INPUT_FLAGS if flags.get(name)]
@@ -107,19 +108,19 @@ class Job:
             return table
         # Text does not say that it holds dates or decimals.
         keys = enumerate(columns[:-1] or columns)
-        return cast(table, {key: ids for i, key in keys if is_plain(id_type(table, i).arrow)})
+        return table.cast({key: ids for i, key in keys if is_plain(table.id_type(i).arrow)})
 
     def given_colors(self, ids: IdType, *keys: str) -> dict[str, Any]:
         """Read the colors that the flags give, as arguments for a coloring."""
         flags = ("precolored", "previous")
         return {flag: self.beside(ids, flag, [*keys, "color"]) for flag in flags}
 
-    def write(self, table: Frame) -> None:
+    def write(self, table: Frame | DataFrame) -> None:
         """Write the output."""
         self.progress.doing("writing" if self.flags["output"] else None)
         self._write(table, self.flags["output"], self.flags["output_format"])
 
-    def finish(self, result: Materialized, table: Frame | None = None) -> None:
+    def finish(self, result: Materialized, table: Frame | DataFrame | None = None) -> None:
         """Write a result's table and its report. Only then is its work directory cleared."""
         self.write(result._kept() if table is None else table)
         for name, target in self._trace_paths.items():
@@ -165,14 +166,9 @@ class Job:
                     "not replaced. If the graph has no edges, give the file a header line."
                 ) from None
 
-    def _write(self, table: Frame, target: str | None, format: str | None) -> None:
-        spark = self._loader.spark
-        if is_local(table) and spark is not None and target is not None:
-            is_table = target.startswith("table:") or str(format).lower() == "table"
-            if is_table or not storage_for(spark, target).is_local:
-                table = to_spark(spark, table)
-        overwrite, raw_csv = self.flags["overwrite"], self.flags["raw_csv"]
-        io.write_table(table, target, format=format, overwrite=overwrite, raw_csv=raw_csv)
+    def _write(self, table: Frame | DataFrame, target: str | None, format: str | None) -> None:
+        how = {name: self.flags[name] for name in ("overwrite", "raw_csv")}
+        io.write_table(table, target, format=format, spark=self._loader.spark, **how)
 
 
 def _needs_spark(flags: dict[str, Any]) -> bool:
@@ -203,3 +199,27 @@ def job(flags: dict[str, Any], **defaults: Any) -> Iterator[Job]:
     """Run a command with its progress shown."""
     with Progress(flags["quiet"]).shown() as progress:
         yield Job(flags, progress, **defaults)
+
+
+class _NoPandas:
+    def find_spec(self, name: str, *_: object, **__: object) -> None:
+        if name == "pandas":
+            raise ImportError(name)
+
+
+def _skip_optional_imports() -> None:
+    """Keep Arrow from importing pandas, which takes longer than a small graph does.
+
+    Arrow looks for it once. It looks again only when asked for a pandas object, so this is for the
+    command's own process, and not for a program that calls `main`.
+    """
+    program = Path(sys.argv[0])
+    is_command = "sparsecolor" in (program.stem, program.parent.name)
+    if is_command and "pandas" not in sys.modules:
+        import pyarrow
+
+        sys.meta_path.insert(0, finder := _NoPandas())
+        try:
+            pyarrow.array([])
+        finally:
+            sys.meta_path.remove(finder)

@@ -80,7 +80,7 @@ def schedule(keys: Any, **given: Any) -> None:
         table = csv_cells.as_written(plan.rows, rows.columns)
         if _writes_csv(given["output"], given["output_format"]):
             table = csv_cells.as_cells(table, given["raw_csv"])
-        run.finish(plan, table)  # type: ignore[arg-type]
+        run.finish(plan, table)
 
 
 def _writes_csv(output: str | None, format: str | None) -> bool:

@@ -7,16 +7,16 @@ import pyarrow as pa
 
 from sparsecolor.engine.journal import Journal
 from sparsecolor.engine.messages import Inbox, Message
+from sparsecolor.tables.frame import Batches, Frame
 
-Batches = Iterator[pa.RecordBatch]
 # From a block's number and its inbox to the messages that it sends.
 Task = Callable[[int, Inbox], Iterable[Message]]
 # From one partition of the caller's rows to messages.
 RowReader = Callable[[Batches], Iterable[Message]]
 # From a block's number and its inbox to rows for the caller.
 RowWriter = Callable[[int, Inbox], pa.RecordBatch]
-# The engine's own kind of table with columns, which the rounds hand on without looking inside.
-Frame = Any
+# Frees the storage behind a result.
+Release = Callable[[], None]
 
 
 def chunks(batches: Batches, size: int) -> Iterator[pa.Table]:
@@ -45,6 +45,7 @@ class Table(Protocol):
 class Cluster(Protocol):
     """`each` and `apply` describe a table, and `commit` or `collect` compute it."""
 
+    name: str
     local_space: int
     journal: Journal
     can_broadcast: bool
@@ -72,5 +73,23 @@ class Cluster(Protocol):
     def collect(self, table: Table) -> Inbox:
         """Compute a table whose messages are all for the driver."""
 
-    def export(self, rows: RowWriter, schema: str, blocks: int, *inputs: Table) -> Frame:
+    def export(self, rows: RowWriter, schema: pa.Schema, blocks: int, *inputs: Table) -> Frame:
         """Describe a frame with each block's `rows`. It is valid until the run ends."""
+
+    def payloads(self, table: Table) -> Frame:
+        """Describe a frame (payload) of a table's messages."""
+
+    def keep(self, frame: Frame, by: str | None = None) -> tuple[Frame, int, Release]:
+        """Materialize a result that outlives the run. Return it, its size and its release.
+
+        In a work directory, its files are partitioned `by` a column, which must be the last.
+        """
+
+    def identify(self, graph: str, options: dict[str, Any]) -> None:
+        """Say what this run computes, so that a work directory is resumed or refused."""
+
+    def inherited_result(self) -> Frame | None:
+        """Return the result that an earlier release left in the work directory, if it did.
+
+        The run must check it, since the first `keep` returns it.
+        """

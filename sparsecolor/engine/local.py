@@ -4,19 +4,19 @@ Payloads are encoded just as on a cluster, so each task gets its own copy of wha
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from multiprocessing.pool import ThreadPool
 from typing import Any, NamedTuple, cast
 
 import pyarrow as pa
 
-from sparsecolor.engine.cluster import RowReader, RowWriter, Table, Task
+from sparsecolor.engine.cluster import Release, RowReader, RowWriter, Table, Task
 from sparsecolor.engine.journal import Journal
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, deliver, encode
+from sparsecolor.tables import ArrowFrame, Frame
 
 _BATCH_ROWS = 1 << 16
-_ARROW_NAMES = {"int": "int32", "bigint": "int64", "long": "int64"}
 
 
 class Envelope(NamedTuple):
@@ -49,6 +49,7 @@ class LocalCluster:
     Several `threads` pay only for long tasks, whose kernels run without the interpreter's lock.
     """
 
+    name = "local"
     can_broadcast = True
 
     def __init__(self, local_space: int, threads: int = 1) -> None:
@@ -56,9 +57,9 @@ class LocalCluster:
         self.journal = Journal()
         self._threads = min(threads, pa.cpu_count())
 
-    def read(self, frame: pa.Table, reader: RowReader) -> tuple[Table, Inbox]:
+    def read(self, frame: Frame, reader: RowReader) -> tuple[Table, Inbox]:
         """Commit what `reader` makes of a caller's rows."""
-        parts = (iter(part.to_batches(_BATCH_ROWS)) for part in self._partitions(frame))
+        parts = (iter(part.to_batches(_BATCH_ROWS)) for part in self._partitions(frame.to_arrow()))
         return self.commit(LocalTable([row for part in parts for row in _sent(reader(part), 0)]))
 
     def each(self, task: Task, table: Table) -> Table:
@@ -88,20 +89,20 @@ class LocalCluster:
         self.journal.count_pass(resumed=False)
         return _opened(row for row in _rows([table]) if row.block == DRIVER)
 
-    def export(self, rows: RowWriter, schema: Any, blocks: int, *inputs: Table) -> pa.Table:
-        """Return each block's `rows`. The schema is Arrow's, or SQL with simple types."""
+    def export(self, rows: RowWriter, schema: pa.Schema, blocks: int, *inputs: Table) -> Frame:
+        """Return each block's `rows`."""
         inboxes = self._grouped(blocks, inputs)
         batches = [rows(block, _opened(inbox)) for block, inbox in inboxes.items()]
-        if batches:
-            return pa.Table.from_batches(batches)
-        if isinstance(schema, str):
-            columns = (column.split() for column in schema.split(","))
-            schema = pa.schema((name, _ARROW_NAMES.get(kind, kind)) for name, kind in columns)
-        return pa.table({}) if schema is None else schema.empty_table()
+        return ArrowFrame(pa.Table.from_batches(batches) if batches else schema.empty_table())
 
-    def keep(self, frame: pa.Table) -> tuple[pa.Table, int, Callable[[], None]]:
+    def payloads(self, table: Table) -> Frame:
+        """Return a frame (payload) of a table's messages."""
+        payloads = pa.array([row.payload for row in _rows([table])], pa.large_binary())
+        return ArrowFrame(pa.table({"payload": payloads}))
+
+    def keep(self, frame: Frame, by: str | None = None) -> tuple[Frame, int, Release]:
         """Return a result, its size and its release, which has no storage to free."""
-        return frame, len(frame), lambda: None
+        return frame, len(frame.to_arrow()), lambda: None
 
     def identify(self, graph: str, options: dict[str, Any]) -> None:
         """Do nothing: there is no work directory to resume."""

@@ -7,18 +7,21 @@ from contextlib import suppress
 from functools import partial, reduce
 from typing import Any, cast
 
+import pyarrow as pa
 from pyspark import cloudpickle
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from sparsecolor import session
 from sparsecolor.engine import batching, restart, tuning, worker
-from sparsecolor.engine.cluster import RowReader, RowWriter, Table, Task
+from sparsecolor.engine.cluster import Release, RowReader, RowWriter, Table, Task
 from sparsecolor.engine.journal import Journal
 from sparsecolor.engine.messages import DRIVER, Inbox, deliver
 from sparsecolor.engine.tables import SparkTable, by_block
 from sparsecolor.errors import InputError, OptionError
 from sparsecolor.storage.workdir import SCHEMA, WorkDir
+from sparsecolor.tables import Frame, SparkFrame
+from sparsecolor.tables.ids import spark_type
 
 # Small blocks share a Spark task, which decodes one at a time, up to this many packed edges.
 _TASK_EDGES = 1 << 22
@@ -33,6 +36,8 @@ class SparkCluster:
     ends.
     """
 
+    name = "spark"
+
     def __init__(self, spark: SparkSession, local_space: int, work_dir: str | None) -> None:
         self.spark = spark
         self.local_space = local_space
@@ -44,8 +49,9 @@ class SparkCluster:
         self._exported: list[Table] = []
         self._held: list[tuple[weakref.ref[Table], Callable[[], Any]]] = []
 
-    def read(self, frame: DataFrame, reader: RowReader) -> tuple[Table, Inbox]:
+    def read(self, rows: Frame, reader: RowReader) -> tuple[Table, Inbox]:
         """Commit what `reader` makes of a caller's rows. Even a resumed run reads them afresh."""
+        frame = rows.to_spark(self.spark)
         if session.is_local(self.spark):
             frame = frame.coalesce(self._cores)
         table = self._map(frame, partial(worker.run_reader, reader), SCHEMA, ())
@@ -101,12 +107,16 @@ class SparkCluster:
         with session.jobs(self.spark, self.journal.description, properties):
             return _for_driver(frame_of(self.apply(task, blocks, read)))
 
-    def export(self, rows: RowWriter, schema: str, blocks: int, *inputs: Table) -> DataFrame:
-        """Describe a DataFrame with each block's `rows`. It is valid inside the `with` block."""
-        inboxes = self._inboxes(blocks, inputs)
-        table = self._map(inboxes, partial(worker.run_export, rows), schema, inputs)
+    def export(self, rows: RowWriter, schema: pa.Schema, blocks: int, *inputs: Table) -> Frame:
+        """Describe a frame with each block's `rows`. It is valid inside the `with` block."""
+        inboxes, work = self._inboxes(blocks, inputs), partial(worker.run_export, rows)
+        table = self._map(inboxes, work, spark_type(pa.struct(schema)), inputs)
         self._exported.append(table)
-        return frame_of(table)
+        return SparkFrame(frame_of(table))
+
+    def payloads(self, table: Table) -> Frame:
+        """Describe a frame (payload) of a table's messages."""
+        return SparkFrame(frame_of(table).select("payload"))
 
     def snapshot(self, frame: DataFrame) -> DataFrame:
         """Fix a caller's rows until the run ends. Even a resumed run reads them afresh."""
@@ -118,21 +128,17 @@ class SparkCluster:
             self._exported.append(table)
             return table.frame
 
-    def keep(
-        self, frame: DataFrame, by: str | None = None
-    ) -> tuple[DataFrame, int, Callable[[], None]]:
-        """Materialize a result that outlives the run. Return it, its size and its release.
-
-        In a work directory, its files are partitioned `by` a column, which must be the last.
-        """
+    def keep(self, frame: Frame, by: str | None = None) -> tuple[Frame, int, Release]:
+        """Materialize a result that outlives the run. Return it, its size and its release."""
+        rows = frame.to_spark(self.spark)
         with session.jobs(self.spark, "sparsecolor: result", batching.FOR_BLOCKS):
             if self._work_dir is not None:
-                kept, release = self._work_dir.keep(frame, by)
+                kept, release = self._work_dir.keep(rows, by)
             else:
-                kept = session.checkpoint(frame)
+                kept = session.checkpoint(rows)
                 release = partial(session.drop_checkpoint, kept)
                 self._results.append(release)
-            return kept, kept.count(), release
+            return SparkFrame(kept), kept.count(), release
 
     def identify(self, graph: str, options: dict[str, Any]) -> None:
         """Say what this run computes, so that the work directory is resumed or refused."""
@@ -141,12 +147,10 @@ class SparkCluster:
             with session.jobs(self.spark, "sparsecolor: checking the work directory"):
                 self._work_dir.open(graph, options)
 
-    def inherited_result(self) -> DataFrame | None:
-        """Return the result that an earlier release left in the work directory, if it did.
-
-        The run must check it, since the first `keep` returns it.
-        """
-        return None if self._work_dir is None else self._work_dir.inherited_result()
+    def inherited_result(self) -> Frame | None:
+        """Return the result that an earlier release left in the work directory, if it did."""
+        rows = None if self._work_dir is None else self._work_dir.inherited_result()
+        return None if rows is None else SparkFrame(rows)
 
     def __enter__(self) -> "SparkCluster":
         return self
@@ -200,7 +204,7 @@ class SparkCluster:
         messages = reduce(lambda a, b: a.union(b), [frame_of(table) for table in inputs])
         return by_block(messages, blocks, min(blocks, waves * self._cores))
 
-    def _map(self, frame: DataFrame, work: Any, schema: str, needs: tuple[object, ...]) -> Table:
+    def _map(self, frame: DataFrame, work: Any, schema: Any, needs: tuple[object, ...]) -> Table:
         code = cloudpickle.dumps(partial(tuning.tuned, work) if tuning.is_wanted() else work)
         if len(code) <= _INLINE_BYTES or not self.can_broadcast:
             return SparkTable(

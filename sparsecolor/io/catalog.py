@@ -7,8 +7,8 @@ import uuid
 from typing import TYPE_CHECKING
 
 from sparsecolor.errors import OptionError, OutputError
-from sparsecolor.io.columns import quote
 from sparsecolor.storage.readback import write_whole
+from sparsecolor.tables.spark import quote
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

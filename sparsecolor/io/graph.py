@@ -12,12 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import InputError
 from sparsecolor.io import objects
-from sparsecolor.io.arrow import is_local, session_of, to_spark, union
-from sparsecolor.io.columns import IdType, Labels, cast, common_id_type, id_type
 from sparsecolor.io.tables import id_table
+from sparsecolor.tables import Frame, as_frame, session_of, typed, union
+from sparsecolor.tables.ids import IdType, Labels, common_id_type
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -32,14 +31,14 @@ class Graph:
     Attributes:
         attributes: The vertices of the GraphFrame that the graph came from, with all columns.
         edge_attributes: Its edges, likewise.
-        edge_rows, declared_rows: `edges` and `declared` where they are, on Spark or in Arrow.
+        edge_frame, declared_frame: `edges` and `declared` where they are, on Spark or in Arrow.
         is_adjacency: Whether the input lists neighbors, and so may have each edge twice.
     """
 
     def __init__(
         self,
-        edges: Frame,
-        declared: Frame | None = None,
+        edges: Frame | DataFrame | pa.Table,
+        declared: Frame | DataFrame | pa.Table | None = None,
         attributes: DataFrame | None = None,
         edge_attributes: DataFrame | None = None,
         *,
@@ -47,21 +46,22 @@ class Graph:
         spark: SparkSession | None = None,
         is_adjacency: bool = False,
     ) -> None:
-        self.edge_rows, self.declared_rows = edges, declared
+        self.edge_frame = as_frame(edges)
+        self.declared_frame = None if declared is None else as_frame(declared)
         self.attributes, self.edge_attributes = attributes, edge_attributes
-        self.spark = session_of(edges, declared) or spark
+        self.spark = session_of(self.edge_frame, self.declared_frame) or spark
         self.is_adjacency = is_adjacency
         self._labels = labels
 
     @cached_property
     def edges(self) -> DataFrame:
         """DataFrame (src, dst), as given: duplicates and self-loops are still there."""
-        return to_spark(self.spark, self.edge_rows)
+        return self.edge_frame.to_spark(self.spark)
 
     @cached_property
     def declared(self) -> DataFrame | None:
         """DataFrame (id) of the vertices that the input lists, if it lists any."""
-        return None if self.declared_rows is None else to_spark(self.spark, self.declared_rows)
+        return None if self.declared_frame is None else self.declared_frame.to_spark(self.spark)
 
     @cached_property
     def vertices(self) -> DataFrame:
@@ -70,23 +70,31 @@ class Graph:
         return (ends if self.declared is None else ends.union(self.declared)).distinct()
 
     @property
+    def edge_rows(self) -> Any:
+        """The edges as they are held: a DataFrame or an Arrow table."""
+        return self.edge_frame.native
+
+    @property
+    def declared_rows(self) -> Any:
+        """The declared vertices likewise, or None."""
+        return self.declared_frame and self.declared_frame.native
+
+    @property
     def id_type(self) -> IdType:
-        return replace(id_type(self.edge_rows, 0), labels=self._labels)
+        return replace(self.edge_frame.id_type(0), labels=self._labels)
 
     def with_type(self, kind: IdType, more: Frame | None = None) -> Graph:
         """This graph with ids of a wider type, and `more` declared vertices."""
-        lists = [rows for rows in (self.declared_rows, more) if rows is not None]
+        lists = [rows for rows in (self.declared_frame, more) if rows is not None]
         spark = session_of(*lists) or self.spark
-
-        def widen(rows: Frame, *names: str) -> Frame:
-            rows = rows if kind.collated is None else to_spark(spark, rows)
-            return cast(rows, dict.fromkeys(names, kind))
-
+        types = dict.fromkeys(("src", "dst", "id"), kind)
         graph = copy(self)
         for name in "edges", "declared", "vertices":
             vars(graph).pop(name, None)
-        graph.spark, graph.edge_rows = spark, widen(self.edge_rows, "src", "dst")
-        graph.declared_rows = union([widen(rows, "id") for rows in lists]) if lists else None
+        graph.spark, graph.edge_frame = spark, typed(self.edge_frame, types, spark)
+        graph.declared_frame = (
+            union([typed(rows, types, spark) for rows in lists]) if lists else None
+        )
         return graph
 
 
@@ -108,16 +116,16 @@ def as_graph(
         spark: The session for objects that live on the driver. By default, the active one.
     """
     graph = _convert(source, src, dst)
-    types = {repr(src): graph.id_type, repr(dst): id_type(graph.edge_rows, 1)}
-    if graph.declared_rows is not None:
-        types["the vertices' 'id'"] = id_type(graph.declared_rows, 0)
+    types = {repr(src): graph.id_type, repr(dst): graph.edge_frame.id_type(1)}
+    if graph.declared_frame is not None:
+        types["the vertices' 'id'"] = graph.declared_frame.id_type(0)
     if vertices is not None:
         if isinstance(vertices, list | tuple | set | range):
             known = graph.id_type.from_python(vertices)
             ids = objects.id_array(list(vertices), "the vertices") if known is None else known
             vertices = pa.table({"id": ids})
         vertices = id_table(vertices, {"id": "id"}, "the vertices", like={"id": graph.id_type})
-        types["the added 'id'"] = id_type(vertices, 0)
+        types["the added 'id'"] = vertices.id_type(0)
     graph = graph.with_type(common_id_type(types), vertices)
     graph.spark = graph.spark or spark
     return graph
@@ -127,7 +135,7 @@ def _convert(source: Any, src: str, dst: str) -> Graph:
     ends = {"src": src, "dst": dst}
     if isinstance(source, Graph):
         return source
-    if objects.is_spark(source) or objects.is_pandas(source) or is_local(source):
+    if objects.is_spark(source) or objects.is_pandas(source) or isinstance(source, pa.Table):
         return Graph(id_table(source, ends, "the edges"))
     if objects.is_matrix(source):
         rows, columns = objects.stored_entries(source)
@@ -156,7 +164,7 @@ def _convert(source: Any, src: str, dst: str) -> Graph:
     )
 
 
-def _edges(in_turn: pa.Array) -> pa.Table:
+def _edges(in_turn: pa.Array) -> Frame:
     first = np.arange(len(in_turn)) % 2 == 0
     edges = pa.table({"src": pc.filter(in_turn, first), "dst": pc.filter(in_turn, ~first)})
     return id_table(edges, {"src": "src", "dst": "dst"}, "the edges")

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsecolor.errors import InputError, SparseColorWarning
-from sparsecolor.io.columns import Labels
+from sparsecolor.tables.ids import Labels
 
 # Arrow gives these back as they were.
 _NATIVE = (int, str, bytes, date, Decimal)

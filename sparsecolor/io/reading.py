@@ -10,12 +10,9 @@ from typing import TYPE_CHECKING, Any, overload
 
 import pyarrow as pa
 
-from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import InputError, OptionError
 from sparsecolor.io import catalog, files, names
-from sparsecolor.io.arrow import active_session, default_session, renamed, to_spark
 from sparsecolor.io.columnar import read_on_driver
-from sparsecolor.io.columns import IdType, cast, id_type
 from sparsecolor.io.detection import columnar_format, named_format
 from sparsecolor.io.failures import reported_as
 from sparsecolor.io.graph import Graph, as_graph
@@ -23,7 +20,10 @@ from sparsecolor.io.kinds import PathLike
 from sparsecolor.io.request import Request
 from sparsecolor.io.tables import Uses, id_table, use_table, with_idle_items
 from sparsecolor.io.text.reader import Input, read_text
+from sparsecolor.launch import active_session, default_session
 from sparsecolor.storage.filesystem import Entry, LocalStorage, Storage, is_uri, storage_for
+from sparsecolor.tables import Frame, SparkFrame
+from sparsecolor.tables.ids import IdType
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -62,7 +62,7 @@ class Loader:
                 )
             text["header"] = True
         rows, declared, _ = self._read(path, format, Request(columns, is_graph=True, **text))
-        edges, is_adjacency = renamed(rows, "src", "dst"), declared is not None
+        edges, is_adjacency = rows.renamed("src", "dst"), declared is not None
         return as_graph(Graph(edges, declared, spark=self.spark, is_adjacency=is_adjacency))
 
     def uses(
@@ -72,16 +72,16 @@ class Loader:
         columns = (item, *resources)
         rows, declared, _ = self._read(path, format, Request(columns, is_uses=True, **text))
         if declared is None:
-            uses = use_table(renamed(rows, *columns), item, resources)
+            uses = use_table(rows.renamed(*columns), item, resources)
         else:
-            uses = with_idle_items(renamed(rows, "item", "resource"), declared)
+            uses = with_idle_items(rows.renamed("item", "resource"), declared)
         return uses._replace(spark=self.spark)
 
     def columns(
         self, path: PathLike, columns: Sequence[str], format: str | None = None, **text: Any
     ) -> Frame:
         """Read some columns of a table."""
-        return renamed(self._read(path, format, Request(tuple(columns), **text)).rows, *columns)
+        return self._read(path, format, Request(tuple(columns), **text)).rows.renamed(*columns)
 
     def _read(self, path: PathLike, format: str | None, request: Request) -> Input:
         path, format = os.fspath(path), None if format is None else named_format(format)
@@ -95,7 +95,9 @@ class Loader:
             storage = storage_for(self.session() if is_uri(path) else self.spark, path)
             found = self._read_files(storage, path, format, request)
         self.was_blank = found.is_blank
-        return found._replace(rows=to_spark(self.spark, found.rows)) if is_uri(path) else found
+        if is_uri(path):
+            return found._replace(rows=SparkFrame(found.rows.to_spark(self.spark)))
+        return found
 
     def _read_files(
         self, storage: Storage, path: str, format: str | None, request: Request
@@ -209,7 +211,7 @@ def read_columns(
     The keywords and rules are those of `read_graph`, but each column has its own type, except that
     `src` and `dst` share theirs. `string_ids` leaves `color`, `layer` and `forest` as they are.
     """
-    return to_spark(spark, Loader(spark).columns(path, names, format, **text))
+    return Loader(spark).columns(path, names, format, **text).to_spark(spark)
 
 
 def graph_of(source: Any, *, src: str = "src", dst: str = "dst", vertices: Any = None) -> Graph:
@@ -241,15 +243,15 @@ def _columnar(storage: Storage, found: Sequence[Entry]) -> str | None:
     return columnar_format(file.path, storage.read(file.path, 64))
 
 
-def _select(frame: Frame, request: Request, what: str) -> Input:
-    labels = frame.schema.names
+def _select(rows: DataFrame | pa.Table, request: Request, what: str) -> Input:
+    labels = rows.schema.names
     positions = names.choose(labels, request.columns, what)
     chosen = {f"c{i}": labels[position] for i, position in enumerate(positions)}
-    ids = id_table(frame, chosen, what, nullable=[] if request.is_graph else list(chosen))
+    ids = id_table(rows, chosen, what, nullable=[] if request.is_graph else list(chosen))
     # Other types have no spelling that all would agree on, and need none.
     as_text = [
         name
         for i, (name, wanted) in enumerate(zip(chosen, request.strings, strict=True))
-        if wanted and pa.types.is_integer(id_type(ids, i).arrow)
+        if wanted and pa.types.is_integer(ids.id_type(i).arrow)
     ]
-    return Input(cast(ids, dict.fromkeys(as_text, IdType(pa.string()))))
+    return Input(ids.cast(dict.fromkeys(as_text, IdType(pa.string()))))

@@ -14,7 +14,6 @@ from pyspark.sql import functions as F
 
 from sparsecolor.errors import InputError, OptionError, SparseColorWarning
 from sparsecolor.io import catalog, files
-from sparsecolor.io.arrow import to_spark
 from sparsecolor.io.detection import columnar_format, named_format, suffix_format
 from sparsecolor.io.failures import reported_as
 from sparsecolor.io.objects import comes_from
@@ -22,6 +21,7 @@ from sparsecolor.io.request import Request
 from sparsecolor.io.text.lines import decode, find_encoding
 from sparsecolor.io.text.source import located
 from sparsecolor.storage.filesystem import Entry, Storage, storage_for
+from sparsecolor.tables import ArrowFrame
 
 _HEAD_BYTES = 1 << 16
 _CODECS = (".gz", ".bz2")
@@ -49,8 +49,7 @@ def as_rows(source: Any) -> DataFrame:
     if source.columns.empty:
         raise InputError("The rows have no columns.")
     columns = {f"c{at}": _from_pandas(source.iloc[:, at]) for at in range(source.shape[1])}
-    spark = SparkSession.getActiveSession() or SparkSession.builder.getOrCreate()
-    return to_spark(spark, pa.table(columns)).toDF(*map(str, source.columns))
+    return ArrowFrame(pa.table(columns)).to_spark().toDF(*map(str, source.columns))
 
 
 def _from_pandas(column: Any) -> pa.ChunkedArray:

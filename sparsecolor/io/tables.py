@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import InputError
 from sparsecolor.io import names, objects
-from sparsecolor.io.arrow import columns_of, is_local, renamed, to_spark, union
-from sparsecolor.io.columns import IdType, cast, common_id_type, find_column, id_type, quote
+from sparsecolor.io.columns import find_column
+from sparsecolor.tables import ArrowFrame, Frame, SparkFrame, union
+from sparsecolor.tables.arrow import columns_of
+from sparsecolor.tables.ids import IdType, common_id_type
+from sparsecolor.tables.spark import quote
 
 _MIXED_RESOURCES = (
     "If they name the same things, cast them to one type. If not, keep them apart with a prefix "
@@ -44,36 +45,29 @@ def id_table(
     A Spark DataFrame stays one. A pandas DataFrame or an Arrow table gives an Arrow table, where
     only the `nullable` columns may hold nulls, and Python objects are read as ids `like` others.
     """
+    source = source.native if isinstance(source, Frame) else source
+    frame: Frame
     if objects.is_spark(source):
-        frame = _select(source, list(columns.values()), what).toDF(*columns)
-    elif objects.is_pandas(source) or is_local(source):
-        labels = source.column_names if is_local(source) else list(map(str, source.columns))
+        frame = SparkFrame(_select(source, list(columns.values()), what).toDF(*columns))
+    elif objects.is_pandas(source) or isinstance(source, pa.Table):
+        labels = list(
+            map(str, source.columns if objects.is_pandas(source) else source.schema.names)
+        )
         arrays = {}
         for new, position in zip(columns, _positions(labels, columns.values(), what), strict=True):
             where = f"column {labels[position]!r} of {what}"
-            if is_local(source):
+            if isinstance(source, pa.Table):
                 array = objects.id_array(columns_of(source.select([position]))[0], where)
             else:
                 array = _python_ids(source.iloc[:, position], like.get(new), where)
             if array.null_count and new not in nullable:
                 raise objects.null_ids(array.null_count, where)
             arrays[new] = array
-        frame = pa.table(arrays)
+        frame = ArrowFrame(pa.table(arrays))
     else:
         raise InputError(f"Expected a Spark or pandas DataFrame, not {type(source).__name__}.")
-    shown = renamed(frame, *(name if isinstance(name, str) else n for n, name in columns.items()))
-    return cast(frame, {new: id_type(shown, i, what) for i, new in enumerate(columns)})
-
-
-def as_dataframe(source: Any, spark: Any = None) -> Any:
-    """A Spark DataFrame as it is, or all of a pandas DataFrame on Spark."""
-    if objects.is_spark(source):
-        return source
-    if not objects.is_pandas(source):
-        raise InputError(f"Expected a Spark or pandas DataFrame, not {type(source).__name__}.")
-    labels = list(map(str, source.columns))
-    arrays = [objects.id_array(source.iloc[:, i], f"column {n!r}") for i, n in enumerate(labels)]
-    return to_spark(spark, pa.table(arrays, labels))
+    shown = frame.renamed(*(name if isinstance(name, str) else n for n, name in columns.items()))
+    return frame.cast({new: shown.id_type(i, what) for i, new in enumerate(columns)})
 
 
 def use_table(source: Any, item: Any, resource: Any) -> Uses:
@@ -86,7 +80,9 @@ def use_table(source: Any, item: Any, resource: Any) -> Uses:
     if objects.is_matrix(source):
         rows, columns = objects.stored_entries(source)
         table = pa.table({"item": columns, "resource": rows})
-        return with_idle_items(table, pa.table({"id": np.arange(source.shape[1])}))
+        return with_idle_items(
+            ArrowFrame(table), ArrowFrame(pa.table({"id": np.arange(source.shape[1])}))
+        )
     given = list(resource) if isinstance(resource, list | tuple) else [resource]
     if not given:
         raise InputError("Name at least one column of resources.")
@@ -95,25 +91,21 @@ def use_table(source: Any, item: Any, resource: Any) -> Uses:
 
     types = {}
     for position, (name, column) in enumerate(resources.items(), 1):
-        kind = id_type(frame, position)
+        kind = frame.id_type(position)
         if pa.types.is_list(kind.arrow):
             collated = kind.collated and kind.collated.elementType
             kind = replace(kind, arrow=kind.arrow.value_type, collated=collated)
         types[repr(column) if isinstance(column, str) else name] = kind
     kind = common_id_type(types, _MIXED_RESOURCES)
-    items = common_id_type({"item": id_type(frame, 0)})
-    frame = cast(frame, {"item": items})
-    return Uses((_stack_arrays if is_local(frame) else _stack_columns)(frame, kind), items, kind)
+    items = common_id_type({"item": frame.id_type(0)})
+    return Uses(frame.cast({"item": items}).stacked(kind).renamed("item", "resource"), items, kind)
 
 
 def with_idle_items(table: Frame, items: Frame) -> Uses:
     """The uses in a frame (item, resource), and more `items` (id) that may use nothing."""
     uses = use_table(table, "item", "resource")
-    if is_local(items):
-        idle = pa.table([items[0], pa.nulls(len(items))], ["item", "resource"])
-    else:
-        idle = items.selectExpr("id AS item", "NULL AS resource")
-    idle = cast(idle, {"item": uses.items, "resource": uses.resources})
+    idle = items.select(item="id", resource=None)
+    idle = idle.cast({"item": uses.items, "resource": uses.resources})
     return uses._replace(frame=union([uses.frame, idle]))
 
 
@@ -131,10 +123,10 @@ def value_table(source: Any, keys: Sequence[str], value: str, what: str, kind: I
         source = getattr(source, f"{value}s", source)
     columns = {name: name for name in (*keys, value)}
     table = id_table(source, columns, what, nullable=[value], like=dict.fromkeys(keys, kind))
-    numbers = id_type(table, len(keys))
+    numbers = table.id_type(len(keys))
     if not (pa.types.is_integer(numbers.arrow) or pa.types.is_null(numbers.arrow)):
         raise InputError(f"Column {value!r} of {what} must hold integers, not {numbers}s.")
-    return cast(table, {value: IdType(pa.int64())}) if pa.types.is_null(numbers.arrow) else table
+    return table.cast({value: IdType(pa.int64())}) if pa.types.is_null(numbers.arrow) else table
 
 
 def _python_ids(values: Any, like: IdType | None, what: str) -> pa.Array:
@@ -178,35 +170,3 @@ def _select(frame: Any, columns: Sequence[Any], what: str) -> Any:
     except AnalysisException as error:
         raise InputError(f"A Column does not fit {what}: {str(error).splitlines()[0]}") from None
     return selected
-
-
-def _stack_columns(frame: Any, kind: IdType) -> Any:
-    """One scan, so that a DataFrame which is not deterministic is still read once."""
-    from pyspark.sql import functions as F
-    from pyspark.sql.types import ArrayType
-
-    fields = frame.schema.fields[1:]
-    if len(fields) == 1 and not isinstance(fields[0].dataType, ArrayType):
-        return cast(frame.toDF("item", "resource"), {"resource": kind})
-    lists = (
-        F.coalesce(frame[field.name].cast(ArrayType(kind.spark)), F.array())
-        if isinstance(field.dataType, ArrayType)
-        else F.array(frame[field.name].cast(kind.spark))
-        for field in fields
-    )
-    return frame.select("item", F.explode_outer(F.concat(*lists)).alias("resource"))
-
-
-def _stack_arrays(table: pa.Table, kind: IdType) -> pa.Table:
-    items, *columns = columns_of(table)
-    parts = []
-    for column in columns:
-        if pa.types.is_list(column.type):
-            sizes = pc.list_value_length(column).fill_null(0).to_numpy()
-            idle = items.filter(pa.array(sizes == 0))
-            parts.append((items.take(np.repeat(np.arange(len(items)), sizes)), column.flatten()))
-            parts.append((idle, pa.nulls(len(idle))))
-        else:
-            parts.append((items, column))
-    tables = [pa.table(list(part), ["item", "resource"]) for part in parts]
-    return union([cast(table, {"resource": kind}) for table in tables])

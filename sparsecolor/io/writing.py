@@ -16,8 +16,6 @@ import pyarrow as pa
 
 from sparsecolor.errors import OptionError, OutputError, SparseColorWarning
 from sparsecolor.io import catalog, files
-from sparsecolor.io.arrow import to_arrow
-from sparsecolor.io.columns import quote
 from sparsecolor.io.detection import suffix_format
 from sparsecolor.io.failures import reported_as
 from sparsecolor.io.request import VALUE_COLUMNS
@@ -25,6 +23,8 @@ from sparsecolor.io.text.id_types import NEEDS_ESCAPE
 from sparsecolor.io.text.rendering import RENDERED, render, render_batches, render_header
 from sparsecolor.storage.filesystem import LocalStorage, Storage, storage_for
 from sparsecolor.storage.readback import write_whole
+from sparsecolor.tables import Frame, as_frame
+from sparsecolor.tables.spark import quote
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -80,20 +80,22 @@ def check_output(
 
 
 def write_table(
-    frame: DataFrame | pa.Table,
+    rows: Frame | DataFrame | pa.Table,
     target: _Path | None,
     *,
     format: str | None = None,
     overwrite: bool = False,
     raw_csv: bool = False,
+    spark: SparkSession | None = None,
 ) -> None:
     """Write a result as Parquet, CSV or a table, or with no `target` as CSV to standard output.
 
     Local CSV is one file, sorted by id. Elsewhere it is a folder of parts, each with the header.
-    `raw_csv` leaves ids unescaped even if a spreadsheet would run them as formulas. An Arrow table
-    is written with no Spark, so its target must be local.
+    `raw_csv` leaves ids unescaped even if a spreadsheet would run them as formulas. Rows in this
+    process need `spark` only for a target that is not local.
     """
-    spark = None if isinstance(frame, pa.Table) else frame.sparkSession
+    frame = as_frame(rows)
+    spark = frame.spark or spark
     check_output(spark, target, format=format, overwrite=overwrite)
     if target is None:
         with reported_as(OutputError, "Cannot write the result"):
@@ -104,14 +106,14 @@ def write_table(
     kind = _output_format(path, format)
     with reported_as(OutputError, f"Cannot write {path}"):
         if table := catalog.table_name(path, kind):
-            catalog.save(frame, table)
+            catalog.save(frame.to_spark(spark), table)
             return
         storage = storage_for(spark, path)
         with _staged(storage, path) as scratch:
-            if kind == "parquet" and isinstance(frame, pa.Table):
-                _write_parquet_part(frame, storage, scratch)
+            if kind == "parquet" and storage.is_local and frame.spark is None:
+                _write_parquet_part(frame.to_arrow(), storage, scratch)
             elif kind == "parquet":
-                _write_parquet(frame, storage, scratch)
+                _write_parquet(frame.to_spark(spark), storage, scratch)
             elif isinstance(storage, LocalStorage):
                 storage.create(scratch, b"")
                 with open(storage.local_path(scratch), "wb") as file:
@@ -119,7 +121,7 @@ def write_table(
                     file.flush()
                     os.fsync(file.fileno())
             else:
-                _write_csv_parts(frame, storage, scratch, raw_csv)
+                _write_csv_parts(frame.to_spark(spark), storage, scratch, raw_csv)
             # Another run may have got there in the meantime.
             check_output(spark, target, format=format, overwrite=overwrite)
 
@@ -235,21 +237,17 @@ def _write_parquet_part(table: pa.Table, storage: Storage, folder: str) -> None:
     storage.create(f"{folder}/_SUCCESS", b"")
 
 
-def _stream_csv(frame: DataFrame | pa.Table, write: Callable[[bytes], object], raw: bool) -> None:
-    is_local = isinstance(frame, pa.Table)
-    names = frame.schema.names
+def _stream_csv(frame: Frame, write: Callable[[bytes], object], raw: bool) -> None:
+    names = frame.names
     ids = [name for name in names if name not in VALUE_COLUMNS]
     keys = ids + [name for name in names if name in VALUE_COLUMNS]
-    # Spark would run a limit over many partitions as a series of jobs.
-    start: pa.Table = frame if is_local else to_arrow(frame.coalesce(1).limit(DRIVER_ROWS + 1))
     chunks: Iterable[tuple[str, int]]
-    if is_local or len(start) <= DRIVER_ROWS:
-        ordered = start.sort_by([(name, "ascending") for name in keys])
+    if (table := frame.fetch(DRIVER_ROWS)) is not None:
+        ordered = table.sort_by([(name, "ascending") for name in keys])
         chunks = [render(batch, raw) for batch in ordered.to_batches(DRIVER_ROWS) if len(batch)]
     else:
-        rendered = frame.sort(*map(quote, keys)).mapInArrow(
-            partial(render_batches, raw=raw), RENDERED
-        )
+        rows = frame.to_spark().sort(*map(quote, keys))
+        rendered = rows.mapInArrow(partial(render_batches, raw=raw), RENDERED)
         chunks = ((row.text, row.escaped) for row in rendered.toLocalIterator())
     write(f"{render_header(names, raw)}\n".encode())
     total = 0

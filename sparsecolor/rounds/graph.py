@@ -12,13 +12,14 @@ import pyarrow as pa
 from sparsecolor.arrays import ids
 from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.jit import Array
-from sparsecolor.engine.cluster import Cluster, Frame, Table
+from sparsecolor.engine.cluster import Cluster, Table
 from sparsecolor.engine.journal import RoundEntry
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Payloads
 from sparsecolor.rounds import ghosts
 from sparsecolor.rounds.blocks.build import open_block, restrict_block
 from sparsecolor.rounds.blocks.layout import Routes
 from sparsecolor.rounds.values import Lookup, Reader, Values
+from sparsecolor.tables import Frame
 
 if TYPE_CHECKING:
     from sparsecolor.rounds.trace import Trace
@@ -168,7 +169,7 @@ class BlockGraph:
         blocks = self.send(_restrict, {"state": state})
         return replace(self, cached=self.cached.restricted(blocks, state))
 
-    def to_frame(self, values: Values, schema: Any, decode: Decoder | None = None) -> Frame:
+    def to_frame(self, values: Values, schema: pa.Schema, decode: Decoder | None = None) -> Frame:
         """Describe the frame (id, value), with string or 64-bit ids and 32-bit values.
 
         With `decode`, the frame holds what that makes of each block's rows.

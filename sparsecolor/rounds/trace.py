@@ -15,11 +15,12 @@ import pyarrow as pa
 from sparsecolor.arrays import ids
 from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.jit import Array
-from sparsecolor.engine.cluster import Frame, Table
+from sparsecolor.engine.cluster import Table
 from sparsecolor.engine.messages import Inbox, Message, Payload
 from sparsecolor.rounds.blocks.layout import Routes
 from sparsecolor.rounds.graph import BlockGraph, BlockResult
 from sparsecolor.rounds.values import Values
+from sparsecolor.tables import Frame
 
 # The columns of each table, with their SQL types.
 TABLES = {
@@ -40,7 +41,6 @@ _ARROW_TYPES = {
     "bigint": pa.int64(),
     "double": pa.float64(),
     "boolean": pa.bool_(),
-    "string": pa.string(),
 }
 
 
@@ -90,8 +90,8 @@ class Trace:
         sent = self._graph.send(partial(_write, partial(rows, self.writer)), values)
         self.add(self._graph.cluster.commit(sent)[0], *names)
 
-    def frames(self, id_type: str) -> Iterator[tuple[str, Frame]]:
-        """Describe each table by name, with ids of a SQL type. It is valid until the run ends."""
+    def frames(self, id_type: pa.DataType) -> Iterator[tuple[str, Frame]]:
+        """Describe each table by name, with ids of this type. It is valid until the run ends."""
         graph = self._graph
         known = graph.ids.table.only(graph.ids.channel, "ids")
         for name, columns in TABLES.items():
@@ -100,9 +100,9 @@ class Trace:
                 forward = partial(_forward, graph.routes, name)
                 forwarded = graph.cluster.apply(forward, graph.num_blocks, known, *parts)
                 parts = [forwarded.only(_channel(name), "rows")]
-            types = {c: id_type if kind == "vertex" else kind for c, kind in columns.items()}
-            schema = ", ".join(f"{column} {kind}" for column, kind in types.items())
-            rows = partial(_export, graph.routes, name, types)
+            types = _ARROW_TYPES | {"vertex": id_type}
+            schema = pa.schema((column, types[kind]) for column, kind in columns.items())
+            rows = partial(_export, graph.routes, name, schema)
             yield name, graph.cluster.export(rows, schema, graph.num_blocks, known, *parts)
 
 
@@ -154,9 +154,8 @@ def _forward(routes: Routes, name: str, index: int, inbox: Inbox) -> Iterator[Me
 
 
 def _export(
-    routes: Routes, name: str, types: dict[str, str], index: int, inbox: Inbox
+    routes: Routes, name: str, schema: pa.Schema, index: int, inbox: Inbox
 ) -> pa.RecordBatch:
-    schema = pa.schema([(column, _ARROW_TYPES[kind]) for column, kind in types.items()])
     if "rows" not in inbox:
         return pa.RecordBatch.from_pylist([], schema)
     keys = id_columns(name)

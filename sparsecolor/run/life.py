@@ -6,9 +6,11 @@ from contextlib import ExitStack
 from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
+import pyarrow as pa
+
 from sparsecolor.coloring.conflicts.items import color_items
 from sparsecolor.coloring.dispatch import color_graph
-from sparsecolor.engine.cluster import Frame
+from sparsecolor.engine.cluster import Release
 from sparsecolor.engine.restart import restarting
 from sparsecolor.errors import InputError, OptionError, SparseColorWarning, VerificationError
 from sparsecolor.io import Graph
@@ -19,10 +21,11 @@ from sparsecolor.report import Details, Report
 from sparsecolor.results import ColoringResult, PartitionResult
 from sparsecolor.rounds.blocks import loading
 from sparsecolor.rounds.graph import BlockGraph
-from sparsecolor.rounds.trace import Trace
+from sparsecolor.rounds.trace import Trace, id_columns
 from sparsecolor.rounds.values import Values
 from sparsecolor.run import placement
 from sparsecolor.run.older_result import inherit_colors, inherit_layers
+from sparsecolor.tables import Frame
 
 _AnyResult = TypeVar("_AnyResult", ColoringResult, PartitionResult)
 
@@ -81,7 +84,7 @@ def run_partition(problem: Problem, origin: Graph, options: Options) -> Partitio
         if (stored := run.engine.inherited_result()) is not None:
             layering = inherit_layers(stored, problem, run.graph, layering, options)
         frame, release = run.keep(layering.layers, "layer", run.graph.num_vertices)
-        edges, release_edges = placement.keep_edges(run.engine, run.source, problem)
+        edges, release_edges = run.keep_edges()
         report = run.report(layering.details(), beta=layering.beta)
         return run.result(PartitionResult, report, origin, [release, release_edges], frame, edges)
 
@@ -104,7 +107,8 @@ class _Run:
             warnings.warn(f"{found}, which were ignored.", SparseColorWarning, stacklevel=5)
         lookup = loading.choose_lookup(options, stats.layout, self.engine.can_broadcast)
         identity = asdict(options) | task | {"lookup": lookup.name, "work_dir": None}
-        self.engine.identify(f"{problem.stored_type} {stats.fingerprint}", identity)
+        ids = "string" if pa.types.is_string(problem.stored_type) else "bigint"
+        self.engine.identify(f"{ids} {stats.fingerprint}", identity)
         self.graph = loading.build_graph(self.engine, self.source, lookup)
         if options.trace:
             self.graph = replace(self.graph, trace=Trace(self.graph))
@@ -113,12 +117,22 @@ class _Run:
         """Let the input's table be released."""
         del self.source
 
-    def keep(self, values: Values, name: str, size: int) -> tuple[Frame, placement.Release]:
+    def keep(self, values: Values, name: str, size: int) -> tuple[Frame, Release]:
         """Materialize `size` values under the caller's ids."""
-        kept, rows, release = placement.keep_values(self.graph, self._problem, values, name)
+        problem = self._problem
+        decode, schema = problem.decoder(name)
+        kept, rows, release = self.engine.keep(self.graph.to_frame(values, schema, decode))
         if rows != size:
             raise VerificationError(f"The result has {rows:,} rows, and should have {size:,}.")
-        return kept, release
+        return kept.cast(dict.fromkeys(problem.keys, problem.key_type)), release
+
+    def keep_edges(self) -> tuple[Frame, Release]:
+        """Materialize the edges (src, dst) that were read, whatever a second read would give."""
+        chunks, _, release = self.engine.keep(
+            self.engine.payloads(self.source.chunks.only("edges"))
+        )
+        edges = loading.unpack_edges(chunks, self._problem.stored_type)
+        return self._problem.restored(edges, ["src", "dst"]), release
 
     def result(self, kind: type[_AnyResult], *fields: Any) -> _AnyResult:
         """Make the result. The trace, if there is one, is materialized and released with it."""
@@ -131,7 +145,7 @@ class _Run:
             warnings.warn(f"{message} Try algorithm='linear'.", SparseColorWarning, stacklevel=5)
         tables, releases = {}, list(result._releases)
         for name, frame in trace.frames(problem.stored_type):
-            tables[name], release = placement.keep_traced(self.engine, problem, name, frame)
+            tables[name], _, release = self.engine.keep(problem.restored(frame, id_columns(name)))
             releases.append(release)
         return replace(result, _releases=releases, _trace=tables)
 
@@ -143,7 +157,7 @@ class _Run:
             max_degree=degree,
             details=dict(details),
             self_loops=self.stats.self_loops,
-            engine=placement.name_of(self.engine),
+            engine=self.engine.name,
             options=asdict(self._options),
             lookup=self.graph.lookup.name,
             blocks=self.graph.num_blocks,

@@ -11,9 +11,7 @@ from sparsecolor.coloring.check import check_coloring
 from sparsecolor.coloring.conflicts.items import color_items
 from sparsecolor.coloring.given import count_changes
 from sparsecolor.coloring.state import Classes, Coloring
-from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import InputError, VerificationError, WorkDirError
-from sparsecolor.io.arrow import to_spark
 from sparsecolor.options import Options
 from sparsecolor.partitioning.layering import Layering, beta_rule, check_layers
 from sparsecolor.partitioning.remainder import layered
@@ -21,6 +19,7 @@ from sparsecolor.problems import Problem
 from sparsecolor.rounds.blocks import loading
 from sparsecolor.rounds.graph import BlockGraph
 from sparsecolor.rounds.values import Values
+from sparsecolor.tables import Frame, SparkFrame
 
 _IMPROPER = (
     "The result in work_dir fails its check against the edges. Use another folder, or delete this "
@@ -50,7 +49,7 @@ def inherit_layers(
     stored: Frame, problem: Problem, graph: BlockGraph, own: Layering, options: Options
 ) -> Layering:
     """Return `own` with the `stored` layers. Its β rises if they need that, and may."""
-    layers, count = _load(stored.withColumnRenamed("layer", "color"), problem, graph)
+    layers, count = _load(stored.renamed("id", "color"), problem, graph)
     rest = replace(own.rest, state=layers.map(lambda _, layer: layered(layer)), num_layers=count)
 
     def with_beta(beta: int) -> Layering:
@@ -74,8 +73,8 @@ def inherit_layers(
 
 def _load(stored: Frame, problem: Problem, graph: BlockGraph) -> tuple[Values, int]:
     """Return the values in the column `color`, and the least number above them all."""
-    no_rows = to_spark(stored.sparkSession, problem.rows).limit(0)
+    no_rows = SparkFrame(problem.rows.to_spark(stored.spark).limit(0))
     rows = replace(problem, rows=no_rows).with_colors(stored, "previous").rows
     source = loading.read_rows(graph.cluster, rows, encode=problem.encoder)
     values = loading.load_colors(graph, source)
-    return values, stored.selectExpr("coalesce(max(color), -1) + 1").collect()[0][0]
+    return values, stored.to_spark().selectExpr("coalesce(max(color), -1) + 1").collect()[0][0]

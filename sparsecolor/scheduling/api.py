@@ -21,6 +21,7 @@ from sparsecolor.scheduling.planning import choose_plan
 from sparsecolor.scheduling.report import ScheduleReport
 from sparsecolor.scheduling.result import Schedule
 from sparsecolor.scheduling.snapshot import Snapshot
+from sparsecolor.tables import SparkFrame
 
 Keys = str | Sequence[str] | Mapping[str, str | Sequence[str]]
 
@@ -120,11 +121,11 @@ def _run(
             method, placed = plan.method, plan.apply()
         with journal.round("place") as entry:
             placed = placed.select(*frame.columns, "group", "batch")
-            kept, _, release = cluster.keep(placed, by="batch" if total else None)
+            kept, _, release = cluster.keep(SparkFrame(placed), by="batch" if total else None)
             entry.update(rows_left=0)
         with journal.round("check") as entry, session.jobs(spark, journal.description):
-            sizes = check_rows(kept, rows, workers)
-            check_keys(cluster, kept, rows, workers, by_slot=method == "buckets")
+            sizes = check_rows(kept.to_spark(), rows, workers)
+            check_keys(cluster, kept.to_spark(), rows, workers, by_slot=method == "buckets")
             entry.update(rows_left=0)
 
     report = ScheduleReport(

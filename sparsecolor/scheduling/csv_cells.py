@@ -8,7 +8,8 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparsecolor.errors import SparseColorWarning
-from sparsecolor.io.columns import find_column, quote
+from sparsecolor.io.columns import find_column
+from sparsecolor.tables.spark import quote
 
 _WRITTEN = "_sparsecolor_written_{}"
 _WHOLE_NUMBER = r"^(?:\+|(-))?0*(\d+)(?:\.0*)?$"

@@ -12,10 +12,10 @@ from sparsecolor import session
 from sparsecolor.arrays.jit import Array
 from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.engine.tables import constant_array
-from sparsecolor.io.arrow import to_arrow, to_spark
 from sparsecolor.scheduling.planners import bidding, buckets, ownership
 from sparsecolor.scheduling.planners.packing import close_gaps, rank
 from sparsecolor.scheduling.snapshot import Snapshot, slot_of
+from sparsecolor.tables import ArrowFrame, SparkFrame
 
 # Rows that may go to many cells are dealt by their hash into this many sets: for each bin, and
 # for the rows with no key.
@@ -66,7 +66,7 @@ def _by_buckets(rows: Snapshot, workers: int, max_batches: int | None) -> Plan:
     code = (low * (bins.size + 1) + high).cast("bigint") * _KEYLESS_TICKETS
     frame = frame.withColumn("pair", code + F.pmod("row_hash", tickets))
 
-    counts = to_arrow(frame.groupBy("pair").count()).sort_by("pair")
+    counts = SparkFrame(frame.groupBy("pair").count()).to_arrow().sort_by("pair")
     codes, sizes = (column.to_numpy() for column in counts.columns)
     lows, highs = divmod(codes // _KEYLESS_TICKETS, bins.size + 1)
     pairs = buckets.Pairs(lows, highs, sizes)
@@ -75,7 +75,7 @@ def _by_buckets(rows: Snapshot, workers: int, max_batches: int | None) -> Plan:
 
     def apply() -> DataFrame:
         places = pa.table({"pair": codes, "batch": batch, "group": group})
-        return frame.join(F.broadcast(to_spark(frame.sparkSession, places)), "pair")
+        return frame.join(F.broadcast(ArrowFrame(places).to_spark(frame.sparkSession)), "pair")
 
     return Plan("buckets", loads, apply)
 
@@ -83,11 +83,11 @@ def _by_buckets(rows: Snapshot, workers: int, max_batches: int | None) -> Plan:
 def _by_claims(
     cluster: SparkCluster, rows: Snapshot, blocks: int, workers: int, limit: int
 ) -> Plan:
-    locks = rows.frame.select("row_hash", "locks")
+    locks = SparkFrame(rows.frame.select("row_hash", "locks"))
     placement = bidding.place_rows(cluster, locks, blocks, rows.digest.rows, workers, limit)
 
     def apply() -> DataFrame:
-        frame, places = rows.frame, placement.export()
+        frame, places = rows.frame, placement.export().to_spark()
         # Spark would raise a number below its own setting, and then not merge small partitions.
         partitions = -(-rows.digest.rows // 1_000_000)
         if partitions > session.int_setting(cluster.spark, "spark.sql.shuffle.partitions", 200):

@@ -28,10 +28,10 @@ from sparsecolor.storage.readback import write_whole
 from sparsecolor.tables.hashing import row_hash
 
 # Covers the manifest, the payloads, and the sequence of tables that each algorithm writes.
-FORMAT_VERSION = 3
-_RELEASED_VERSIONS = (2,)
+FORMAT_VERSION = 4
+_RELEASED_VERSIONS = (2, 3)
 # These options never change a result. The last two do change the rounds.
-_INCIDENTAL = {"engine", "work_dir"}
+_INCIDENTAL = {"engine", "threads", "work_dir"}
 _INCIDENTAL_TO_RESULTS = _INCIDENTAL | {"lookup", "trace"}
 
 _MANIFEST = "sparsecolor-manifest.json"

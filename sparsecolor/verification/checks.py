@@ -12,11 +12,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pyarrow as pa
 
-from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import OptionError
 from sparsecolor.io import Graph, graph_of, objects, uses_of
-from sparsecolor.io.arrow import is_local, session_of, to_arrow, to_spark
-from sparsecolor.io.columns import IdType, cast, common_id_type, id_type
 from sparsecolor.io.kinds import (
     ColorsLike,
     ColumnLike,
@@ -30,6 +27,8 @@ from sparsecolor.io.tables import Uses, value_table
 from sparsecolor.options import EngineName, Options
 from sparsecolor.results import ColoringResult, PartitionResult
 from sparsecolor.run.placement import stays_local
+from sparsecolor.tables import Frame, as_frame, session_of
+from sparsecolor.tables.ids import IdType, common_id_type
 from sparsecolor.verification import in_process, on_spark
 
 if TYPE_CHECKING:
@@ -58,12 +57,10 @@ class _Check:
 
     def examples(self, fault: str, count: int = 5) -> list[dict[str, Any]]:
         """Return the first few rows of one kind of fault, with no Spark if the check used none."""
-        rows = self._faults[fault]
-        rows = rows if is_local(rows) else rows.orderBy(*rows.columns).limit(count)
-        return to_arrow(rows).slice(0, count).to_pylist()
+        return self._faults[fault].first(count).to_pylist()
 
     def _frame(self, fault: str) -> DataFrame:
-        return to_spark(self._spark, self._faults[fault])
+        return self._faults[fault].to_spark(self._spark)
 
 
 class Verification(_Check):
@@ -144,7 +141,7 @@ def verify(
     else:
         kind = "edges" if len(keys) == 2 else "distance-2" if distance == 2 else "vertices"
     faults = joins.coloring_faults(kind, rows, declared, tables)
-    return Verification(joins.count(faults), faults, spark)
+    return Verification(joins.count(faults), _frames(faults), spark)
 
 
 def verify_partition(
@@ -168,7 +165,11 @@ def verify_partition(
     values = {"the layers": layers}
     joins, spark, rows, declared, tables = _placed(source, values, ("id",), "layer", engine)
     faults = joins.partition_faults(rows, declared, tables[0], beta)
-    return PartitionCheck(joins.count(faults), faults, spark)
+    return PartitionCheck(joins.count(faults), _frames(faults), spark)
+
+
+def _frames(faults: dict[str, Any]) -> dict[str, Frame]:
+    return {name: as_frame(rows) for name, rows in faults.items()}
 
 
 def _is_table_of_uses(graph: Any, colors: Any) -> bool:
@@ -188,9 +189,11 @@ def _colors_edges(colors: Any, ids: IdType) -> bool:
         return not pa.types.is_nested(ids.arrow) or ids.from_python([key]) is None
     if isinstance(colors, ColoringResult):
         colors = colors._kept()
-    elif not hasattr(type(colors), "columns"):
-        colors = getattr(colors, "colors", None)
-    columns = colors.column_names if is_local(colors) else getattr(colors, "columns", ())
+    if isinstance(colors, Frame | pa.Table):
+        columns = colors.schema.names
+    else:
+        table = colors if hasattr(type(colors), "columns") else getattr(colors, "colors", None)
+        columns = getattr(table, "columns", ())
     return "src" in columns and "id" not in columns
 
 
@@ -200,16 +203,16 @@ def _placed(
     keys: tuple[str, ...],
     value: str,
     engine: EngineName | None,
-) -> tuple[ModuleType, SparkSession | None, Frame, Frame | None, list[Frame]]:
-    """Return the joins to use, the session, and the input's rows, its vertices and the values."""
+) -> tuple[ModuleType, SparkSession | None, Any, Any, list[Any]]:
+    """Return the joins to use, the session, and in their form the rows, vertices and values."""
     if isinstance(source, Uses):
         ids, rows, declared, spark = source.items, source.frame, None, source.spark
     else:
         ids, spark = source.id_type, source.spark
-        rows, declared = source.edge_rows, source.declared_rows
+        rows, declared = source.edge_frame, source.declared_frame
     tables = {what: value_table(given, keys, value, what, ids) for what, given in values.items()}
     types = {
-        f"{what}'s {key}": id_type(table, position)
+        f"{what}'s {key}": table.id_type(position)
         for what, table in tables.items()
         for position, key in enumerate(keys)
     }
@@ -219,16 +222,9 @@ def _placed(
     is_collated = ids.collated or (isinstance(source, Uses) and source.resources.collated)
     is_here = stays_local(Options(engine=engine or "auto").engine, *frames) and not is_collated
 
-    def place(frame: Frame) -> Frame:
-        frame = to_arrow(frame) if is_here else to_spark(spark, frame)
-        named = {"id", "item", "src", "dst"}.intersection(frame.schema.names)
-        return cast(frame, dict.fromkeys(named, ids))
+    def place(frame: Frame) -> object:
+        frame = as_frame(frame.to_arrow() if is_here else frame.to_spark(spark))
+        return frame.cast(dict.fromkeys(("id", "item", "src", "dst"), ids)).native
 
-    rows, declared = place(rows), None if declared is None else place(declared)
-    return (
-        in_process if is_here else on_spark,
-        spark,
-        rows,
-        declared,
-        [*map(place, tables.values())],
-    )
+    joins = in_process if is_here else on_spark
+    return joins, spark, place(rows), declared and place(declared), [*map(place, tables.values())]

@@ -13,7 +13,7 @@ from sparsecolor.arrays.csr import ranges, run_starts
 from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.spelling import ranks
 from sparsecolor.errors import InputError
-from sparsecolor.io.arrow import columns_of
+from sparsecolor.tables.arrow import columns_of
 
 
 def coloring_faults(

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import TYPE_CHECKING
 
 from sparsecolor.errors import InputError
-from sparsecolor.io.arrow import union
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -40,7 +40,7 @@ def coloring_faults(
     return {
         "conflicts": conflicts.select("src", "dst", "color"),
         "uncolored": things.join(given, "id", "left_anti"),
-        "inconsistent": _repeated(union([given, *kept])),
+        "inconsistent": _repeated(_union([given, *kept])),
         _NULLS: nulls,
     }
 
@@ -63,8 +63,8 @@ def partition_faults(
 
 def count(faults: dict[str, DataFrame]) -> dict[str, int]:
     """Count all kinds of fault in one query, and refuse a graph with null ids."""
-    labeled = union([frame.selectExpr(f"'{name}' AS fault") for name, frame in faults.items()])
-    counts = dict(labeled.groupBy("fault").count().collect())
+    labeled = _union([frame.selectExpr(f"'{name}' AS fault") for name, frame in faults.items()])
+    counts = {row[0]: row[1] for row in labeled.groupBy("fault").count().collect()}
     if _NULLS in counts:
         raise InputError(f"{counts[_NULLS]:,} rows of the graph have a null id.")
     return {name: counts.get(name, 0) for name in faults if name != _NULLS}
@@ -97,3 +97,7 @@ def _values(table: DataFrame, value: str) -> DataFrame:
 
 def _repeated(values: DataFrame) -> DataFrame:
     return values.distinct().groupBy("id").count().where("count > 1").select("id")
+
+
+def _union(tables: Sequence[DataFrame]) -> DataFrame:
+    return reduce(lambda one, other: one.union(other), tables)

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse
 
 from sparsecolor.errors import InputError
-from sparsecolor.io import as_dataframe, as_graph, id_table
+from sparsecolor.io import as_graph, id_table
 from tests.io.parsing import rows_of
 
 
@@ -46,8 +46,9 @@ def test_pandas(spark):
     frame = pd.DataFrame({0: [1.0, 2.0], 1: np.array([2, 3], "uint8"), "junk": [{}, object()]})
     assert rows_of(as_graph(frame, src=0, dst=1).edges) == [(1, 2), (2, 3)]
     table = pd.DataFrame({"a.b": pd.Categorical(["x"]), "color": [0], "w": [0.5]})
-    assert rows_of(as_dataframe(table)) == [("x", 0, 0.5)]
-    assert id_table(table, {"id": "a.b", "c": "color"}).to_pylist() == [{"id": "x", "c": 0}]
+    assert id_table(table, {"id": "a.b", "c": "color"}).to_arrow().to_pylist() == [
+        {"id": "x", "c": 0}
+    ]
 
 
 def test_no_edges_take_the_type_of_the_vertices(spark):

@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import networkx as nx
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -29,8 +30,8 @@ def traced(solve, graph, **options):
     blocks, checked, _ = load(graph, **options)
     blocks = replace(blocks, trace=Trace(blocks))
     found = solve(blocks, checked)
-    frames = blocks.trace.frames("string" if isinstance(next(iter(graph)), str) else "bigint")
-    tables = {name: frame.to_pandas() for name, frame in frames}
+    frames = blocks.trace.frames(pa.string() if isinstance(next(iter(graph)), str) else pa.int64())
+    tables = {name: frame.to_arrow().to_pandas() for name, frame in frames}
     return blocks, found, {k: t.sort_values(list(t), ignore_index=True) for k, t in tables.items()}
 
 

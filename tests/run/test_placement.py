@@ -158,9 +158,9 @@ def test_a_dataframe_that_is_larger_than_its_plan_says_is_colored_whole(spark, m
 
 def test_what_asks_for_spark(monkeypatch, tmp_path):
     table = sc.Graph(pa.table({"src": [1], "dst": [2]}))
-    assert placement.stays_local("auto", table.edge_rows)
+    assert placement.stays_local("auto", table.edge_frame)
     monkeypatch.setenv("PYSPARK_GATEWAY_PORT", "1")
-    assert not placement.stays_local("auto", table.edge_rows)
-    assert placement.stays_local("local", table.edge_rows)
+    assert not placement.stays_local("auto", table.edge_frame)
+    assert placement.stays_local("local", table.edge_frame)
     with pytest.raises(sc.OptionError, match="work_dir"):
         sc.color(table, engine="local", work_dir=tmp_path)

@@ -14,9 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from sparsecolor.engine.cluster import Frame
 from sparsecolor.errors import InputError, SparseColorWarning
-from sparsecolor.io.arrow import columns_of, is_local, union
 from sparsecolor.io.files import Head, read_head
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.delimited import Delimited
@@ -28,6 +26,9 @@ from sparsecolor.io.text.matrix import DenseMatrix
 from sparsecolor.io.text.numbered import Numbered
 from sparsecolor.io.text.source import NeedsWholeFile, Source, Tally, examine, located
 from sparsecolor.storage.filesystem import Entry, Storage
+from sparsecolor.tables import Frame, SparkFrame, as_frame, union
+from sparsecolor.tables.arrow import columns_of
+from sparsecolor.tables.ids import IdType
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -62,33 +63,26 @@ def read_text(
     """Read up to `limit` bytes on the driver. Only for more is the `session` asked for."""
     sources, are_whole = examine_files(storage, files, format, request, limit)
     if are_whole:
-        rows = parse_whole(sources, request)
-        is_text = pa.types.is_string(rows.schema.types[0])
+        table = parse_whole(sources, request)
+        rows, is_text = as_frame(table), pa.types.is_string(table.schema.types[0])
     else:
         refuse_long_lines(session, storage, files, sources)
         rows, is_text = _scan(session(), storage, sources, request)
 
     declared = []
     if sources[0].layout.lists_vertices and not request.is_uses:
-        rows, alone = _without_lone_vertices(rows)
-        declared.append(alone)
+        declared.append(rows.where_null("c1").select(id="c0"))
+        rows = rows.where_null("c1", False)
     for ids in dict.fromkeys(ids for source in sources for ids in source.layout.vertices):
         # A short file may declare far more vertices than the driver can hold.
         if are_whole and len(ids) <= max(_VERTICES_PER_TASK, (limit or 0) // 8):
-            numbers = pa.array(np.arange(ids.start, ids.stop))
-            declared.append(pa.table({"id": numbers.cast("string") if is_text else numbers}))
+            numbers = as_frame(pa.table({"id": np.arange(ids.start, ids.stop)}))
         else:
             parts = 1 + len(ids) // _VERTICES_PER_TASK
-            frame = session().range(ids.start, ids.stop, numPartitions=parts)
-            declared.append(frame.selectExpr("string(id) AS id") if is_text else frame)
+            numbers = as_frame(session().range(ids.start, ids.stop, numPartitions=parts))
+        declared.append(numbers.cast({"id": IdType(pa.string())}) if is_text else numbers)
     is_blank = all(source.is_blank for source in sources)
     return Input(rows, union(declared) if declared else None, is_blank)
-
-
-def _without_lone_vertices(rows: Frame) -> tuple[Frame, Frame]:
-    if not is_local(rows):
-        return rows.where("c1 IS NOT NULL"), rows.where("c1 IS NULL").selectExpr("c0 AS id")
-    return rows.drop_null(), pa.table({"id": rows["c0"].filter(rows["c1"].is_null())})
 
 
 def parse_whole(sources: Sequence[Source], request: Request) -> pa.Table:
@@ -130,7 +124,7 @@ def _scan(
     except StrayId as stray:
         paths = filter(None, (scan.path_of(stray.place) for scan in scans))
         raise stray.within(next(paths, sources[0].path)) from None
-    return union([scan.ids(kinds) for scan in scans]), kinds[0] is not Kind.INTEGERS
+    return union([SparkFrame(scan.ids(kinds)) for scan in scans]), kinds[0] is not Kind.INTEGERS
 
 
 def _whole_files(storage: Storage, files: Sequence[Entry], limit: int) -> dict[Entry, Head] | None:

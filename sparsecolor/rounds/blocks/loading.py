@@ -10,7 +10,7 @@ import pyarrow as pa
 from sparsecolor.arrays import ids
 from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.csr import offsets
-from sparsecolor.engine.cluster import Batches, Cluster, Frame, RowReader, Table
+from sparsecolor.engine.cluster import Batches, Cluster, RowReader, Table
 from sparsecolor.engine.messages import Inbox, Message, Payloads, decode
 from sparsecolor.errors import InputError
 from sparsecolor.options import Options
@@ -19,6 +19,7 @@ from sparsecolor.rounds.blocks.layout import Layout, Routes
 from sparsecolor.rounds.ghosts import CachedBlocks
 from sparsecolor.rounds.graph import BlockGraph, BlockResult, MessageSource
 from sparsecolor.rounds.values import Broadcast, Join, Lookup, Values
+from sparsecolor.tables import Frame
 
 # Under broadcast, a task receives a few bytes a vertex. For the LCA it holds about 70, and the
 # lists of the heavy vertices.
@@ -123,13 +124,9 @@ def load_colors(graph: BlockGraph, source: InputChunks) -> Values:
     return outcome.values["color"]
 
 
-def unpack_edges(chunks: Frame, id_type: str) -> Frame:
+def unpack_edges(payloads: Frame, id_type: pa.DataType) -> Frame:
     """Turn the input's `edges` messages back into rows (src, dst), with lone vertices as loops."""
-    if isinstance(chunks, pa.Table):
-        kind = pa.string() if id_type == "string" else pa.int64()
-        batches = _unpack(iter(chunks.select(["payload"]).to_batches()))
-        return pa.Table.from_batches(batches, pa.schema([(end, kind) for end in _ENDS]))
-    return chunks.select("payload").mapInArrow(_unpack, f"src {id_type}, dst {id_type}")
+    return payloads.map(_unpack, pa.schema([(end, id_type) for end in _ENDS]))
 
 
 def _read_encoded(reader: RowReader, encode: Encoder | None, batches: Batches) -> Iterator[Message]:

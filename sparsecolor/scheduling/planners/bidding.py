@@ -17,14 +17,15 @@ import pyarrow as pa
 from sparsecolor.arrays import csr
 from sparsecolor.arrays.ids import mix
 from sparsecolor.arrays.jit import Array, kernel
-from sparsecolor.engine.cluster import Batches, Cluster, Frame, Table
+from sparsecolor.engine.cluster import Batches, Cluster, Table
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Payloads
 from sparsecolor.scheduling.planners import ownership
 from sparsecolor.scheduling.planners.ownership import STUCK, KeyedRows, Shape
 from sparsecolor.scheduling.planners.packing import close_gaps
 from sparsecolor.sequential.prng import Stream
+from sparsecolor.tables import Frame
 
-_SCHEMA = "row_hash bigint, batch int, `group` int"
+_SCHEMA = pa.schema({"row_hash": pa.int64(), "batch": pa.int32(), "group": pa.int32()})
 _WAITING = -2
 _CELL_BITS = 16
 # The share of the rows that has entered by each of the first rounds.

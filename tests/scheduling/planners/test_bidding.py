@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from sparsecolor.arrays.ids import mix
 from sparsecolor.scheduling.planners import bidding, ownership
 from sparsecolor.scheduling.planners.packing import rank, span
+from sparsecolor.tables import as_frame
 from tests.simulation import SimulatedCluster
 
 
@@ -24,8 +25,10 @@ def place(rows, workers, limit, local_space, partitions=3, cluster=SimulatedClus
     uses = sum(key is not None for _, keys in rows for key in keys)
     blocks = bidding.count_blocks(len(rows), uses, limit, local_space)
     simulated = cluster(local_space, partitions)
-    loads, export = bidding.place_rows(simulated, frame, blocks, len(rows), workers, limit)
-    exported = export().to_pydict().values()
+    loads, export = bidding.place_rows(
+        simulated, as_frame(frame), blocks, len(rows), workers, limit
+    )
+    exported = export().to_arrow().to_pydict().values()
     cells = {hash_: (batch, group) for hash_, batch, group in zip(*exported, strict=True)}
 
     sizes, owners = np.zeros((limit, workers), int), {}

@@ -1,4 +1,4 @@
-"""Finding or starting the Spark session of a command."""
+"""Finding or starting the Spark session."""
 
 from __future__ import annotations
 
@@ -31,10 +31,16 @@ _SHORT_RUN = {
 }
 
 
-class _NoPandas:
-    def find_spec(self, name: str, *_: object, **__: object) -> None:
-        if name == "pandas":
-            raise ImportError(name)
+def active_session() -> SparkSession | None:
+    """Return the session that the caller has started, in this thread or another."""
+    with suppress(Exception):
+        return sys.modules["pyspark.sql"].SparkSession.active()
+    return None
+
+
+def default_session() -> SparkSession:
+    """Return the session at hand, or start one as the command does."""
+    return open_session(None, {}, verbose=True, path=None)
 
 
 def open_session(
@@ -43,7 +49,7 @@ def open_session(
     """Return the session at hand, or start one: by default on loopback, to read `path`."""
     from pyspark.sql import SparkSession
 
-    if (active := SparkSession.getActiveSession()) is not None:
+    if (active := active_session()) is not None:
         return active
     settings = {"spark.ui.showConsoleProgress": "false", **settings}
     if master is not None:
@@ -79,24 +85,6 @@ def asks_for_spark(master: str | None, settings: dict[str, str]) -> bool:
     places = ("spark.master", "spark.remote", "spark.hadoop.fs.defaultFS")
     is_named = master is not None or any(name in settings for name in places)
     return is_named or "HADOOP_CONF_DIR" in os.environ or _is_configured()
-
-
-def skip_optional_imports() -> None:
-    """Keep Arrow from importing pandas, which takes longer than a small graph does.
-
-    Arrow looks for it once. It looks again only when asked for a pandas object, so this is for the
-    command's own process, and not for a program that calls `main`.
-    """
-    program = Path(sys.argv[0])
-    is_command = "sparsecolor" in (program.stem, program.parent.name)
-    if is_command and "pandas" not in sys.modules:
-        import pyarrow
-
-        sys.meta_path.insert(0, finder := _NoPandas())
-        try:
-            pyarrow.array([])
-        finally:
-            sys.meta_path.remove(finder)
 
 
 def java_problem() -> str | None:

@@ -1,0 +1,112 @@
+"""What the rest of the package may do with a table, wherever it is held."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from sparsecolor.tables.ids import IdType
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+Batches = Iterator[pa.RecordBatch]
+
+
+class Frame(ABC):
+    """Rows with named columns, in an Arrow table or a Spark DataFrame.
+
+    A method that returns a frame starts no Spark job, and leaves the rows where they are.
+
+    Attributes:
+        native: The table or DataFrame, to hand to a caller.
+        spark: The session that holds the rows, or None if this process does.
+    """
+
+    native: object
+    spark: SparkSession | None = None
+
+    @property
+    @abstractmethod
+    def names(self) -> list[str]:
+        """The names of the columns."""
+
+    @property
+    @abstractmethod
+    def schema(self) -> pa.Schema:
+        """The columns, with Arrow's types. A type that Arrow lacks is given as null."""
+
+    @abstractmethod
+    def id_type(self, position: int, what: str = "the table") -> IdType:
+        """The type of a column, which must be one that ids can have."""
+
+    @abstractmethod
+    def renamed(self, *names: str) -> Frame:
+        """The same columns under new names."""
+
+    @abstractmethod
+    def select(self, **columns: str | int | None) -> Frame:
+        """New columns, each a copy of the one that is named, or a 32-bit constant, or null."""
+
+    @abstractmethod
+    def cast(self, types: Mapping[str, IdType]) -> Frame:
+        """Cast those of these columns that exist. Only Spark has collations."""
+
+    @abstractmethod
+    def bounded(self, name: str, most: int, otherwise: int) -> Frame:
+        """Narrow a column to 32 bits, with `otherwise` for all but the numbers from 0 to `most`."""
+
+    @abstractmethod
+    def where_null(self, name: str, is_null: bool = True) -> Frame:
+        """The rows in which a column is null, or those in which it is not."""
+
+    @abstractmethod
+    def distinct(self) -> Frame:
+        """Each row of ids once."""
+
+    @abstractmethod
+    def join(self, values: Frame) -> Frame:
+        """Add a column from `values`, whose rows (key, value) have each of this frame's keys."""
+
+    @abstractmethod
+    def lesser_first(self, one: Sequence[str], other: Sequence[str]) -> Frame:
+        """Swap two tuples of columns in the rows where `one` is greater. Drop those of a tie."""
+
+    @abstractmethod
+    def numbered(self, name: str, *, within: str, by: str) -> Frame:
+        """Add a column that counts from 0 in each group of rows, in the order of `by`."""
+
+    @abstractmethod
+    def stacked(self, kind: IdType) -> Frame:
+        """Pair the first column with each id in the others, which may hold lists of ids.
+
+        The two columns keep the first two names. A row with no id at all is paired with a null.
+        """
+
+    @abstractmethod
+    def map(self, function: Callable[[Batches], Batches], schema: pa.Schema) -> Frame:
+        """What `function` makes of the rows, some batches at a time."""
+
+    @abstractmethod
+    def first(self, count: int) -> pa.Table:
+        """The least rows, in order."""
+
+    @abstractmethod
+    def fetch(self, most: int) -> pa.Table | None:
+        """The rows, unless more than `most` would have to be brought to this process."""
+
+    @abstractmethod
+    def to_arrow(self) -> pa.Table:
+        """The rows in this process."""
+
+    @abstractmethod
+    def to_spark(self, spark: SparkSession | None = None) -> DataFrame:
+        """The rows as a DataFrame: of their own session, or of `spark`, or of the default one."""
+
+    def reading(self) -> AbstractContextManager[None]:
+        """A block in which a kept result is read, and its loss is explained."""
+        return nullcontext()

@@ -1,0 +1,156 @@
+"""A table on Spark."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from sparsecolor.session import reading_result
+from sparsecolor.tables.frame import Batches, Frame
+from sparsecolor.tables.ids import IdType, spark_type, usable_type
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+
+def quote(name: str) -> str:
+    """`name` as one SQL identifier, whatever dots, spaces or backticks it holds."""
+    return "`" + name.replace("`", "``") + "`"
+
+
+class SparkFrame(Frame):
+    """Each method scans the rows once, so a DataFrame that is not deterministic is safe."""
+
+    native: DataFrame
+
+    def __init__(self, rows: DataFrame) -> None:
+        self.native, self.spark = rows, rows.sparkSession
+
+    @property
+    def names(self) -> list[str]:
+        return self.native.columns
+
+    @property
+    def schema(self) -> pa.Schema:
+        return pa.schema((f.name, _arrow_type(f.dataType, pa.null())) for f in self.native.schema)
+
+    def id_type(self, position: int, what: str = "the table") -> IdType:
+        field = self.native.schema[position]
+        shown = field.dataType.simpleString()
+        kind = usable_type(_arrow_type(field.dataType), field.name, what, shown)
+        collated = field.dataType._as_nullable() if " collate " in shown else None
+        return IdType(kind, collated, from_spark=True)
+
+    def renamed(self, *names: str) -> Frame:
+        return SparkFrame(self.native.toDF(*names))
+
+    def select(self, **columns: str | int | None) -> Frame:
+        def sql(source: str | int | None) -> str | int:
+            return "NULL" if source is None else quote(source) if type(source) is str else source
+
+        named = (f"{sql(source)} AS {quote(name)}" for name, source in columns.items())
+        return SparkFrame(self.native.selectExpr(*named))
+
+    def cast(self, types: Mapping[str, IdType]) -> Frame:
+        changed = {
+            field.name: self.native[quote(field.name)].cast(types[field.name].spark)
+            for field in self.native.schema
+            if field.name in types and field.dataType != types[field.name].spark
+        }
+        return SparkFrame(self.native.withColumns(changed)) if changed else self
+
+    def bounded(self, name: str, most: int, otherwise: int) -> Frame:
+        from pyspark.sql import functions as F
+
+        values = self.native[quote(name)]
+        values = F.when(values.between(0, most), values).otherwise(otherwise)
+        return SparkFrame(self.native.withColumn(name, values.cast("int")))
+
+    def where_null(self, name: str, is_null: bool = True) -> Frame:
+        return SparkFrame(self.native.where(f"{quote(name)} IS {'' if is_null else 'NOT '}NULL"))
+
+    def distinct(self) -> Frame:
+        return SparkFrame(self.native.distinct())
+
+    def join(self, values: Frame) -> Frame:
+        joined = self.native.join(values.to_spark(self.spark), values.names[0])
+        return SparkFrame(joined.select(*map(quote, [*self.names, values.names[1]])))
+
+    def lesser_first(self, one: Sequence[str], other: Sequence[str]) -> Frame:
+        a, b = (
+            "struct(" + ", ".join(f"{quote(name)} AS c{i}" for i, name in enumerate(names)) + ")"
+            for names in (one, other)
+        )
+        pairs = self.native.where(f"{a} <> {b}")
+        pairs = pairs.selectExpr(f"least({a}, {b}) AS a", f"greatest({a}, {b}) AS b")
+        return SparkFrame(pairs.select("a.*", "b.*").toDF(*one, *other))
+
+    def numbered(self, name: str, *, within: str, by: str) -> Frame:
+        place = f"row_number() OVER (PARTITION BY {quote(within)} ORDER BY {quote(by)})"
+        return SparkFrame(self.native.selectExpr("*", f"{place} - 1 AS {quote(name)}"))
+
+    def stacked(self, kind: IdType) -> Frame:
+        from pyspark.sql import functions as F
+        from pyspark.sql.types import ArrayType
+
+        first, *fields = self.native.schema
+        if len(fields) == 1 and not isinstance(fields[0].dataType, ArrayType):
+            return self.cast({fields[0].name: kind})
+        lists = (
+            F.coalesce(F.col(quote(field.name)).cast(ArrayType(kind.spark)), F.array())
+            if isinstance(field.dataType, ArrayType)
+            else F.array(F.col(quote(field.name)).cast(kind.spark))
+            for field in fields
+        )
+        ids = F.explode_outer(F.concat(*lists)).alias(fields[0].name)
+        return SparkFrame(self.native.select(quote(first.name), ids))
+
+    def map(self, function: Callable[[Batches], Batches], schema: pa.Schema) -> Frame:
+        work: Any = function
+        return SparkFrame(self.native.mapInArrow(work, spark_type(pa.struct(schema))))
+
+    def first(self, count: int) -> pa.Table:
+        return SparkFrame(self.native.orderBy(*map(quote, self.names)).limit(count)).to_arrow()
+
+    def fetch(self, most: int) -> pa.Table | None:
+        # Spark would run a limit over many partitions as a series of jobs.
+        table = SparkFrame(self.native.coalesce(1).limit(most + 1)).to_arrow()
+        return table if len(table) <= most else None
+
+    def to_arrow(self) -> pa.Table:
+        from pyspark.sql.pandas.types import to_arrow_schema
+
+        rows: Any = self.native
+        if hasattr(type(rows), "toArrow"):
+            return rows.toArrow()
+        schema = to_arrow_schema(rows.schema)
+        if hasattr(type(rows), "_collect_as_arrow"):
+            batches = rows._collect_as_arrow()
+            return pa.Table.from_batches(batches) if batches else schema.empty_table()
+        found = rows.collect()
+        return pa.table([[row[i] for row in found] for i in range(len(schema))], schema=schema)
+
+    def to_spark(self, spark: SparkSession | None = None) -> DataFrame:
+        return self.native
+
+    def reading(self) -> AbstractContextManager[None]:
+        return reading_result(self.native)
+
+
+def _arrow_type(kind: Any, otherwise: pa.DataType | None = None) -> pa.DataType | None:
+    from pyspark.sql.pandas.types import to_arrow_type
+
+    if kind.typeName() in ("varchar", "char"):
+        return pa.string()
+    if kind.typeName() in ("variant", "geometry", "geography") or hasattr(kind, "sqlType"):
+        return otherwise
+    takes_zone = "timezone" in inspect.signature(to_arrow_type).parameters
+    zone: dict[str, Any] = {"timezone": "UTC"} if takes_zone else {}
+    try:
+        return to_arrow_type(kind, **zone)
+    except (TypeError, NotImplementedError):
+        return otherwise
