@@ -13,8 +13,8 @@ import numpy as np
 
 from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.jit import Array
-from sparsecolor.coloring.paper import pairwise_hash
-from sparsecolor.coloring.paper.pairwise_hash import Seed
+from sparsecolor.coloring.paper import toeplitz_hash
+from sparsecolor.coloring.paper.toeplitz_hash import Seed
 from sparsecolor.coloring.state import Coloring
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload
 from sparsecolor.options import Options
@@ -65,10 +65,9 @@ def color_by_trials(
     graph: BlockGraph, palette: int, layers: Values, shared: bool = True
 ) -> tuple[Values, list[Trial]]:
     """Color each layer alone, from a `shared` palette or its own. Also report on each trial."""
-    word_bits = (2 * graph.num_vertices).bit_length()
-    # A task's table of scores stays within its space, in batches of equal width.
-    widest = min(max(graph.local_space.bit_length() - 1, 4), 16)
-    blank = Seed(palette.bit_length() - 1, word_bits, -(-word_bits // -(-word_bits // widest)))
+    # A task's table of scores stays within its space.
+    batch_bits = min(max(graph.local_space.bit_length() - 1, 4), 16)
+    blank = Seed(palette.bit_length() - 1, graph.num_vertices.bit_length(), batch_bits)
 
     color = Values.constant(-1)
     trials: list[Trial] = []
@@ -97,8 +96,8 @@ def _fix_seed(
 ) -> tuple[Seed, list[float]]:
     """Choose each batch to minimize the expected conflicts, and list those expectations.
 
-    Each row at least halves the constraints that are `alive`. Once they fit in a task, it runs
-    through all remaining batches, with the same result.
+    After the first log n bits, each bit at least halves the bound on the constraints that are
+    `alive`. Once they fit in a task, it runs through all remaining batches, with the same result.
     """
     cluster = graph.cluster
     expectations: list[float] = []
@@ -122,7 +121,7 @@ def _fix_seed(
             for batch, score in chosen["choices"].tolist():
                 expectations.append(float(seed.expectation(score)))
                 seed = seed.extended(batch)
-                alive = alive if seed.fixed_bits else score // 2
+                alive = min(alive, seed.most_surviving(score))
             entry.update(edges=alive, expectation=expectations[-1])
     return seed, expectations
 
@@ -137,13 +136,13 @@ def _contested(block: Block, layer: Array, color: Array) -> tuple[Array, Array]:
 
 def _constraints(block: Block, layer: Array, color: Array, seed: Seed) -> tuple[Array, Array]:
     tails, heads = _contested(block, layer, color)
-    words, is_open = pairwise_hash.words(block.vertices), color[heads] < 0
+    words, is_open = toeplitz_hash.words(block.vertices), color[heads] < 0
     inputs = words[tails] ^ words[heads] * is_open
-    return pairwise_hash.surviving(seed, inputs, np.maximum(color[heads], 0))
+    return toeplitz_hash.surviving(seed, inputs, np.maximum(color[heads], 0))
 
 
 def _score(block: Block, layer: Array, color: Array, *, seed: Seed) -> BlockResult:
-    scores = pairwise_hash.scores(seed, *_constraints(block, layer, color, seed))
+    scores = toeplitz_hash.scores(seed, *_constraints(block, layer, color, seed))
     return BlockResult(messages=[reduction.term(block.index, scores)])
 
 
@@ -158,7 +157,7 @@ def _next_batch(_: Seed, inbox: Inbox) -> Iterable[Array]:
 
 def _all_batches(seed: Seed, inbox: Inbox) -> Iterable[Array]:
     received = inbox["constraints"]
-    return pairwise_hash.finish(seed, received.concat("inputs"), received.concat("targets"))
+    return toeplitz_hash.finish(seed, received.concat("inputs"), received.concat("targets"))
 
 
 def _choose(
@@ -192,7 +191,7 @@ def _choose(
 def _try_colors(
     block: Block, layer: Array, color: Array, degree: Array, *, seed: Seed, stride: int
 ) -> BlockResult:
-    hashed = pairwise_hash.hash_words(seed.rows, pairwise_hash.words(block.vertices))
+    hashed = toeplitz_hash.hash_words(seed, toeplitz_hash.words(block.vertices))
     tried = np.where(color < 0, layer * stride + hashed, color)
     tails, heads = _contested(block, layer, color)
     losers = np.unique(tails[tried[tails] == tried[heads]])
