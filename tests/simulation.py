@@ -1,6 +1,6 @@
 """The local engine with the hazards of a cluster, so that property tests need no JVM.
 
-The input comes in several partitions, tasks are pickled, and messages arrive shuffled.
+The input comes in several partitions, tasks are pickled, and messages arrive encoded and shuffled.
 """
 
 import random
@@ -27,7 +27,7 @@ class SimulatedCluster(LocalCluster):
         return [frame.take(rows) for rows in np.array_split(np.arange(len(frame)), self._count)]
 
     def _grouped(self, blocks, inputs):
-        rows = [row for table in inputs for row in table.rows]
+        rows = [row._replace(payload=row.encoded()) for table in inputs for row in table.rows]
         assert all(0 <= row.block < blocks for row in rows)
         self._random.shuffle(rows)
         return super()._grouped(blocks, [LocalTable(rows)])

@@ -17,7 +17,8 @@ class Block:
     is whole, and a hub's is the piece of it that fell to this block, often empty.
 
     A scan reads values in no order, which is several times faster while they fit the processor's
-    cache. So it takes them in the narrowest type.
+    cache. So it takes them in the narrowest type. Its indices are unsigned, which spares Numba the
+    test for a negative one.
     """
 
     index: int
@@ -42,11 +43,16 @@ class Block:
         heads = self.neighbors[ranges(self.indptr[rows], lengths[rows])]
         return np.repeat(rows, lengths[rows]), heads.astype(np.int64)
 
+    def arcs_between(self, selected: Array, wanted: Array) -> tuple[Array, Array]:
+        """Return those of `arcs(selected)` whose heads are in a mask over slots."""
+        rows = np.flatnonzero(selected[: self.rows])
+        tails, heads = np.empty((2, np.diff(self.indptr)[rows].sum()), np.int64)
+        count = _arcs_between(self.indptr, self.neighbors, rows, wanted, tails, heads)
+        return tails[:count], heads[:count]
+
     def restricted(self, kept: Array) -> "Block":
         """Drop the arcs that are not within a mask over slots, and the ghosts outside it."""
-        tails, heads = self.arcs(kept)
-        inside = np.flatnonzero(kept.take(heads))
-        tails, heads = tails[inside], heads[inside]
+        tails, heads = self.arcs_between(kept, kept)
         used = kept.copy()
         used[: self.rows] = True
         return replace(
@@ -91,16 +97,31 @@ class Block:
 
 
 @kernel
+def _arcs_between(
+    indptr: Array, neighbors: Array, rows: Array, wanted: Array, tails: Array, heads: Array
+) -> int:
+    count = 0
+    for row in rows:
+        # Writing every arc, and advancing only past a wanted one, saves a branch.
+        for arc in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            tails[np.uint64(count)] = row
+            heads[np.uint64(count)] = neighbors[arc]
+            count += wanted[np.uint32(neighbors[arc])]
+    return count
+
+
+@kernel
 def _clashes(
     indptr: Array, neighbors: Array, values: Array, selected: Array, tails: Array, heads: Array
 ) -> int:
     count = 0
     for row in range(len(indptr) - 1):
         if selected[row]:
-            # Writing every arc, and advancing only past a clash, saves a branch.
-            for arc in range(indptr[row], indptr[row + 1]):
-                tails[count], heads[count] = row, neighbors[arc]
-                count += values[neighbors[arc]] == values[row]
+            value = values[row]
+            for arc in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+                tails[np.uint64(count)] = row
+                heads[np.uint64(count)] = neighbors[arc]
+                count += values[np.uint32(neighbors[arc])] == value
     return count
 
 
@@ -110,8 +131,8 @@ def _count_neighbors(
 ) -> None:
     for index, row in enumerate(rows):
         count = 0
-        for arc in range(indptr[row], indptr[row + 1]):
-            count += selected[neighbors[arc]]
+        for arc in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            count += selected[np.uint32(neighbors[arc])]
         counts[index] = count
 
 
@@ -119,8 +140,8 @@ def _count_neighbors(
 def _count_at_least(indptr: Array, neighbors: Array, values: Array, counts: Array) -> None:
     for row in range(len(counts)):
         count = 0
-        for arc in range(indptr[row], indptr[row + 1]):
-            count += values[neighbors[arc]] >= values[row]
+        for arc in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            count += values[np.uint32(neighbors[arc])] >= values[row]
         counts[row] = count
 
 
@@ -128,6 +149,6 @@ def _count_at_least(indptr: Array, neighbors: Array, values: Array, counts: Arra
 def _largest_neighbor(indptr: Array, neighbors: Array, values: Array, largest: Array) -> None:
     for row in range(len(largest)):
         value = 0
-        for arc in range(indptr[row], indptr[row + 1]):
-            value = max(value, values[neighbors[arc]])
+        for arc in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
+            value = max(value, values[np.uint32(neighbors[arc])])
         largest[row] = value

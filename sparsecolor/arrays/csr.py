@@ -109,21 +109,6 @@ def from_arcs(tails: Array, heads: Array, size: int) -> tuple[Array, Array]:
     return offsets(np.bincount(arcs >> SLOT_BITS, minlength=size)), arcs.astype(np.int32)
 
 
-def stable_places(keys: Array, bound: int) -> tuple[Array, Array]:
-    """Return where a stable sort would put each key below `bound`, and where each run begins."""
-    keys, places = keys.astype(np.int64, copy=False), np.empty(len(keys), np.int64)
-    bounds = offsets(np.bincount(keys, minlength=bound))
-    _deal(keys, bounds.copy(), places)
-    return places, bounds
-
-
-@kernel
-def _deal(keys: Array, next_place: Array, places: Array) -> None:
-    for index, key in enumerate(keys):
-        places[index] = next_place[key]
-        next_place[key] += 1
-
-
 def groups(keys: Array, bound: int) -> Iterator[tuple[int, Array]]:
     """Yield each key below `bound` that occurs, with the ascending indices that hold it."""
     # NumPy uses a radix sort once the keys fit in 16 bits.

@@ -10,11 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.arrays.jit import Array, kernel
+from sparsecolor.arrays.jit import Array, kernel, read_only
 
 Ids = Any
 
 GOLDEN = 0x9E3779B97F4A7C15
+#: In a kernel, `finalize(word + STEPS[salt])` is what `mix` makes of a word.
+STEPS = np.uint64(GOLDEN), np.uint64(2 * GOLDEN % 2**64)
 
 
 def from_arrow(column: pa.Array) -> Ids:
@@ -38,17 +40,22 @@ def mix(values: Array, salt: int = 0) -> Array:
     """Scramble 64-bit integers one-to-one into uint64, with the SplitMix64 finalizer."""
     mixed = np.empty(len(values), np.uint64)
     mixed[:] = values
-    _finalize(mixed, np.uint64((salt + 1) * GOLDEN % 2**64))
+    _mix(mixed, np.uint64((salt + 1) * GOLDEN % 2**64))
     return mixed
 
 
 @kernel
-def _finalize(words: Array, step: np.uint64) -> None:
+def _mix(words: Array, step: np.uint64) -> None:
     for i in range(len(words)):
-        word = words[i] + step
-        word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-        word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-        words[i] = word ^ word >> np.uint64(31)
+        words[i] = finalize(words[i] + step)
+
+
+@kernel
+def finalize(word: Any) -> Any:
+    """Scramble one uint64."""
+    word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return word ^ word >> np.uint64(31)
 
 
 def scale(hashes: Array, bound: int | Array) -> Array:
@@ -61,10 +68,22 @@ def scale(hashes: Array, bound: int | Array) -> Array:
 
 def hash_ids(ids: Ids) -> Array:
     """Return a uint64 for each id, the same on every machine."""
+    return mix(words(ids))
+
+
+def words(ids: Ids) -> Array:
+    """Return the read-only int64 words that `hash_ids` mixes. Two strings may share one."""
     if isinstance(ids, np.ndarray):
-        return mix(ids)
+        return read_only(ids.astype(np.int64, copy=False))
     offsets, text = string_buffers(ids)
-    return mix(_fnv(offsets, text.copy()))
+    return read_only(_fnv(offsets, read_only(text)).view(np.int64))
+
+
+def equal(ids: Ids, others: Ids) -> Array:
+    """Compare two arrays of one representation, entry by entry."""
+    if isinstance(ids, np.ndarray):
+        return ids == others
+    return pc.equal(ids, others).to_numpy(zero_copy_only=False)
 
 
 def string_buffers(ids: pa.Array) -> tuple[Array, Array]:
@@ -127,15 +146,6 @@ def _unpack_sorted(packed: Array, index_bits: int, codes: Array) -> int:
         last = word >> index_bits
         packed[code], codes[word & (1 << index_bits) - 1] = last, code
     return code + 1
-
-
-def placed(ids: Ids, places: Array) -> Ids:
-    """Move each id to its place. Integers are read in order, which is quicker than a `take`."""
-    if not isinstance(ids, np.ndarray):
-        return ids.take(inverse(places))
-    moved = np.empty_like(ids)
-    moved[places] = ids
-    return moved
 
 
 def positions(ids: Ids, among: Ids) -> Array:

@@ -11,11 +11,15 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
+import numpy as np
+from numba.extending import intrinsic, is_jitted
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels run side by side on threads. None is called from C, so none needs a wrapper for that.
+_OPTIONS: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -25,17 +29,32 @@ def kernel(function: Function) -> Function:
     Where it can do neither, as under YARN, each process compiles for itself.
     """
     try:
-        compiled = numba.njit(cache=True, nogil=True)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
         # For a zip, Numba would not try the folder until it had something to save.
         _check_writable(compiled.stats.cache_path)
     except (OSError, RuntimeError, ValueError):
-        return cast(Function, numba.njit(nogil=True)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
     # Cached code includes the kernels that it calls, but Numba watches only its own file.
     with suppress(AttributeError):
         if callees := _imported_sources(function.__module__):
             index = compiled._cache._cache_file
             index._source_stamp = index._source_stamp, callees
     return cast(Function, compiled)
+
+
+def _count_ones(_: Any, word: Any) -> Any:
+    return word(word), lambda context, builder, signature, words: builder.ctpop(*words)
+
+
+#: In a kernel, the number of bits that are set in an integer.
+count_ones: Any = intrinsic(_count_ones)
+
+
+def read_only(array: Array) -> Array:
+    """Return a view that cannot be written, so that Arrow's arrays and others share a signature."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 @cache

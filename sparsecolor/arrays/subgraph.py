@@ -65,16 +65,14 @@ def induced(
 
     Every neighbor that has a color blocks it, member or not.
     """
-    tails, heads = block.arcs(members)
-    is_open = members[heads] & (block.vertices[heads] > block.vertices[tails])
-    arcs = np.flatnonzero(is_open)
-    num_open = len(arcs)
+    tails, heads = block.arcs_between(members, members)
+    rising = np.flatnonzero(block.vertices.take(heads) > block.vertices.take(tails))
+    tails, heads = tails.take(rising), heads.take(rising)
     if color is not None:
-        arcs = np.append(arcs, np.flatnonzero(color[heads] >= 0))
-    is_open = np.arange(len(arcs)) < num_open
-    return pack_fragment(
-        block, members, (tails[arcs], heads[arcs]), is_open, color, palette, **fields
-    )
+        blocking = block.arcs_between(members, color >= 0)
+        tails, heads = np.append(tails, blocking[0]), np.append(heads, blocking[1])
+    is_open = np.arange(len(tails)) < len(rising)
+    return pack_fragment(block, members, (tails, heads), is_open, color, palette, **fields)
 
 
 def split(

@@ -1,30 +1,42 @@
 """The rounds in the caller's own process, with no Spark.
 
-Payloads are encoded just as on a cluster, so each task gets its own copy of what it is sent.
+Tasks run on threads, since kernels and NumPy release the interpreter's lock. A `Shared` payload is
+handed over as it is. Any other is encoded as on a cluster, so its reader gets a copy.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from multiprocessing.pool import ThreadPool
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import pyarrow as pa
 
 from sparsecolor.engine.cluster import Release, RowReader, RowWriter, Table, Task
 from sparsecolor.engine.journal import Journal
-from sparsecolor.engine.messages import DRIVER, Inbox, Message, deliver, encode
+from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Shared, deliver, encode
 from sparsecolor.tables import ArrowFrame, Frame
 
-_BATCH_ROWS = 1 << 16
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+# A reader's task gets `local_space` rows, within these bounds.
+_FEWEST_ROWS, _MOST_ROWS = 1 << 17, 1 << 20
 
 
 class Envelope(NamedTuple):
-    """An encoded message."""
+    """A message that was sent."""
 
     block: int
     channel: str
-    payload: bytes
+    payload: bytes | Shared
+
+    def encoded(self) -> bytes:
+        """Return the payload as a cluster would hold it."""
+        if not isinstance(self.payload, Shared):
+            return self.payload
+        fields = dict(self.payload)
+        return encode(fields, sender=fields.pop("sender"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +58,7 @@ class LocalTable:
 class LocalCluster:
     """This process, as a `Cluster` whose frames are Arrow tables. Tables are computed at once.
 
-    Several `threads` pay only for long tasks, whose kernels run without the interpreter's lock.
+    They list the messages in the order of their tasks, however many `threads` ran those.
     """
 
     name = "local"
@@ -55,12 +67,13 @@ class LocalCluster:
     def __init__(self, local_space: int, threads: int = 1) -> None:
         self.local_space = local_space
         self.journal = Journal()
-        self._threads = min(threads, pa.cpu_count())
+        self._threads = threads
 
     def read(self, frame: Frame, reader: RowReader) -> tuple[Table, Inbox]:
         """Commit what `reader` makes of a caller's rows."""
-        parts = (iter(part.to_batches(_BATCH_ROWS)) for part in self._partitions(frame.to_arrow()))
-        return self.commit(LocalTable([row for part in parts for row in _sent(reader(part), 0)]))
+        parts = self._partitions(frame.to_arrow())
+        sent = self._map(lambda part: _sent(reader(iter(part.to_batches())), 0), parts)
+        return self.commit(LocalTable([row for rows in sent for row in rows]))
 
     def each(self, task: Task, table: Table) -> Table:
         """Run `task` on every message by itself."""
@@ -91,13 +104,13 @@ class LocalCluster:
 
     def export(self, rows: RowWriter, schema: pa.Schema, blocks: int, *inputs: Table) -> Frame:
         """Return each block's `rows`."""
-        inboxes = self._grouped(blocks, inputs)
-        batches = [rows(block, _opened(inbox)) for block, inbox in inboxes.items()]
+        inboxes = list(self._grouped(blocks, inputs).items())
+        batches = self._map(lambda addressed: rows(addressed[0], _opened(addressed[1])), inboxes)
         return ArrowFrame(pa.Table.from_batches(batches) if batches else schema.empty_table())
 
     def payloads(self, table: Table) -> Frame:
         """Return a frame (payload) of a table's messages."""
-        payloads = pa.array([row.payload for row in _rows([table])], pa.large_binary())
+        payloads = pa.array([row.encoded() for row in _rows([table])], pa.large_binary())
         return ArrowFrame(pa.table({"payload": payloads}))
 
     def keep(self, frame: Frame, by: str | None = None) -> tuple[Frame, int, Release]:
@@ -111,7 +124,8 @@ class LocalCluster:
         """Return nothing, for the same reason."""
 
     def _partitions(self, frame: pa.Table) -> list[pa.Table]:
-        return [frame]
+        rows = min(max(self.local_space, _FEWEST_ROWS), _MOST_ROWS)
+        return [frame.slice(start, rows) for start in range(0, len(frame), rows)]
 
     def _grouped(self, blocks: int, inputs: Iterable[Table]) -> dict[int, list[Envelope]]:
         inboxes = defaultdict(list)
@@ -124,11 +138,14 @@ class LocalCluster:
             block, inbox = addressed
             return _sent(task(block, _opened(inbox)), block)
 
-        if self._threads == 1:
-            return LocalTable([row for sent in map(run, inboxes) for row in sent])
+        return LocalTable([row for sent in self._map(run, list(inboxes)) for row in sent])
+
+    def _map(self, work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+        if (threads := min(self._threads, len(items))) <= 1:
+            return [*map(work, items)]
         # Unlike an executor, this pool does not make an interrupt wait for the running tasks.
-        with ThreadPool(self._threads) as pool:
-            return LocalTable([row for sent in pool.imap(run, inboxes) for row in sent])
+        with ThreadPool(threads) as pool:
+            return [*pool.imap(work, items)]
 
 
 def _rows(tables: Iterable[Table]) -> list[Envelope]:
@@ -136,7 +153,13 @@ def _rows(tables: Iterable[Table]) -> list[Envelope]:
 
 
 def _sent(messages: Iterable[Message], sender: int) -> list[Envelope]:
-    return [Envelope(to, channel, encode(payload, sender)) for to, channel, payload in messages]
+    return [Envelope(to, channel, _sealed(payload, sender)) for to, channel, payload in messages]
+
+
+def _sealed(payload: Payload, sender: int) -> bytes | Shared:
+    return (
+        Shared(payload, sender=sender) if isinstance(payload, Shared) else encode(payload, sender)
+    )
 
 
 def _opened(rows: Iterable[Envelope]) -> Inbox:

@@ -27,6 +27,13 @@ _PREFIX = struct.Struct("<iI")
 _INT64 = np.dtype(np.int64)
 
 
+class Shared(dict[str, Any]):
+    """A payload whose arrays nobody writes to once it is sent, so one process need not copy them.
+
+    They are then not narrowed either: send large ones in a narrow type.
+    """
+
+
 class Message(NamedTuple):
     """A payload on its way to a block, or to the `DRIVER`. It arrives with a `sender` field."""
 
@@ -55,10 +62,10 @@ Inbox = defaultdict[str, Payloads]
 
 
 def deliver(parts: Iterable[tuple[str, Any]]) -> Inbox:
-    """Decode (channel, encoded payload) pairs, which Spark hands over in any order."""
+    """Open (channel, payload) pairs, encoded or `Shared`, which come in any order."""
     inbox: Inbox = defaultdict(Payloads)
     for channel, data in parts:
-        inbox[channel].append(decode(data))
+        inbox[channel].append(dict(data) if isinstance(data, Shared) else decode(data))
     for payloads in inbox.values():
         payloads.sort(key=lambda payload: payload["sender"])
     return inbox

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsecolor.arrays.csr import offsets, ranges, run_starts
-from sparsecolor.arrays.jit import Array
+from sparsecolor.arrays.csr import narrow, offsets, ranges, run_starts
+from sparsecolor.arrays.jit import Array, kernel
 from sparsecolor.engine.cluster import Cluster, Table
-from sparsecolor.engine.messages import Inbox, Message, Payloads
+from sparsecolor.engine.messages import Inbox, Message, Payloads, Shared
 
 # Relays pay for their shuffle from this many blocks, while a run has at most this many values.
 _MANY_BLOCKS, _SHORT_RUN = 128, 500
@@ -48,14 +48,16 @@ class Runs(NamedTuple):
         """Replace each value but a run's first by its step from the one before, which is small."""
         gaps, starts = np.diff(self.values, prepend=0), offsets(self.lengths)[:-1]
         gaps[starts] = self.values[starts]
-        return self._replace(values=gaps)
+        return self._replace(values=narrow(gaps))
 
     def from_gaps(self, shifts: Array | int = 0, out: Array | None = None) -> "Runs":
-        """Undo `to_gaps`, and add a shift to each run. The gaps are overwritten."""
-        gaps, starts = self.values, offsets(self.lengths)[:-1]
-        gaps[starts] += shifts
-        gaps[starts[1:]] -= np.add.reduceat(gaps, starts)[:-1]
-        return self._replace(values=np.cumsum(gaps, out=gaps if out is None else out))
+        """Undo `to_gaps`, and add a shift to each run. The values are then int64."""
+        values = np.empty(len(self.values), np.int64) if out is None else out
+        if len(values):
+            _add_up(
+                self.values, offsets(self.lengths), np.zeros_like(self.lengths) + shifts, values
+            )
+        return self._replace(values=values)
 
     def slices(self, keys: Array) -> Iterator[tuple[int, "Runs"]]:
         """Yield each distinct key with its runs, given an ascending key for each run."""
@@ -87,13 +89,22 @@ class Exchange:
         """In a task: start each run on its way to its block."""
         for readers, part in runs.slices(runs.blocks // self.group):
             if self.group == 1:
-                yield Message(readers, channel, {"values": part.values})
+                yield Message(readers, channel, Shared(values=part.values))
             else:
                 yield Message(readers * self.groups + sender // self.group, channel, part._asdict())
 
     def deliver(self, cluster: Cluster, sent: Table) -> Table:
         """Describe the arrival of what was `sent`, which must hold nothing else."""
         return sent if self.group == 1 else cluster.apply(_relay, self.groups**2, sent)
+
+
+@kernel
+def _add_up(gaps: Array, bounds: Array, shifts: Array, values: Array) -> None:
+    for run in range(len(shifts)):
+        value = shifts[run]
+        for index in range(np.uint64(bounds[run]), np.uint64(bounds[run + 1])):
+            value += gaps[index]
+            values[index] = value
 
 
 def _relay(_: int, inbox: Inbox) -> Iterator[Message]:

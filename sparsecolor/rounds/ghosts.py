@@ -14,7 +14,7 @@ import numpy as np
 from sparsecolor.arrays.csr import narrow
 from sparsecolor.arrays.jit import Array
 from sparsecolor.engine.cluster import Cluster, Table
-from sparsecolor.engine.messages import Inbox, Message, Payloads
+from sparsecolor.engine.messages import Inbox, Message, Payloads, Shared
 from sparsecolor.rounds.blocks.layout import Routes
 from sparsecolor.rounds.exchange import Exchange, Runs
 from sparsecolor.rounds.values import Reader, Values
@@ -92,7 +92,7 @@ def channel(name: str) -> str:
 
 def pack_exports(index: int, exports: Runs) -> Message:
     """Pack a block's exports, to be cached."""
-    return Message(index, "exports", exports.to_gaps()._asdict())
+    return Message(index, "exports", Shared(exports.to_gaps()._asdict()))
 
 
 def open_exports(inbox: Inbox) -> Runs:

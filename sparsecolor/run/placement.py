@@ -12,13 +12,13 @@ from contextlib import ExitStack
 import pyarrow as pa
 
 from sparsecolor import session
+from sparsecolor.engine import machine
 from sparsecolor.engine.cluster import Cluster
 from sparsecolor.engine.local import Envelope, LocalCluster, LocalTable
 from sparsecolor.launch import default_session
 from sparsecolor.options import Options
 from sparsecolor.problems import Problem
 from sparsecolor.rounds.blocks import loading
-from sparsecolor.sequential.solve import ATTEMPTS
 from sparsecolor.tables import ArrowFrame, Frame, session_of
 
 #: A DataFrame that fits one task is finished on the driver, if its rows have up to this size.
@@ -26,6 +26,8 @@ DRIVER_BYTES = 64 << 20
 #: One that Spark expects to have at most this size is fetched at once, and not read by a task.
 GLANCE_BYTES = 4 << 20
 _ROW_BYTES = 16
+# With a smaller `local_space`, tasks spend their time in the interpreter, where threads only queue.
+_THREADED_SPACE = 50_000
 
 
 def is_submitted() -> bool:
@@ -39,12 +41,18 @@ def stays_local(engine: str, *frames: Frame) -> bool:
     return engine == "local" or (engine == "auto" and is_at_hand)
 
 
+def threads_for(options: Options) -> int:
+    """Return how many threads run the tasks in this process."""
+    are_long = options.local_space >= _THREADED_SPACE or options.effort == "high"
+    return options.threads or (machine.cores() if are_long else 1)
+
+
 def read_input(
     stack: ExitStack, problem: Problem, options: Options, colors_declare: bool
 ) -> tuple[Cluster, loading.InputChunks]:
     """Open an engine until `stack` closes, and read the problem's rows into it."""
     rows = problem.input_rows()
-    local = LocalCluster(options.local_space, threads=ATTEMPTS[options.effort])
+    local = LocalCluster(options.local_space, threads_for(options))
     engine = options.engine if options.work_dir is None else "spark"
     if stays_local(engine, rows):
         return local, loading.read_rows(local, rows, colors_declare, problem.encoder)

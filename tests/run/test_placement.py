@@ -5,6 +5,7 @@ import threading
 from itertools import combinations
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -13,10 +14,13 @@ from hypothesis import strategies as st
 
 import sparsecolor as sc
 from sparsecolor.coloring.auto import core
+from sparsecolor.engine import machine
+from sparsecolor.options import Options
 from sparsecolor.run import placement
 from tests.graphs import LOOKUPS, graphs, seeds
 
 ENGINES = ("local", "spark")
+THREADS = (1, 2, 8)
 IDS = [int, str, lambda v: str(v).encode()]
 
 
@@ -56,11 +60,31 @@ def test_both_engines_give_the_same_result(spark, call, is_split):
     graph = nx.relabel_nodes(graph, rng.choice(IDS))
     space = {"color": 30, "partition": 30, "distance 2": 80}.get(call, 60) if is_split else None
     options = {"local_space": space, "lookup": rng.choice(LOOKUPS)}
-    here, there = (CALLS[call](graph, engine=engine, **options) for engine in ENGINES)
-    with there:
+    here, *threaded = (CALLS[call](graph, threads=count, **options) for count in THREADS)
+    with CALLS[call](graph, engine="spark", **options) as there:
         assert (here.report.engine, there.report.engine) == ENGINES
         assert (here.report.blocks > 1) == is_split
         assert facts(here) == facts(there)
+    for other in threaded:
+        assert other.to_dict() == here.to_dict()
+
+
+@pytest.mark.parametrize("lookup", LOOKUPS)
+def test_threads_never_change_the_result(lookup):
+    """The rows are more than one reader takes, and the tasks are long enough to overlap."""
+    src, dst = (30_000 * np.random.default_rng(0).random((2, 150_000)) ** 4).astype(int)
+    edges = pa.table({"src": src, "dst": dst}).filter(src != dst)
+    options = {"local_space": 10_000, "lookup": lookup, "effort": "low"}
+    one, *others = (sc.color(edges, threads=count, **options) for count in THREADS)
+    assert one.report.hubs and len(edges) > 1 << 17
+    for other in others:
+        assert (other.to_dict(), other.clique) == (one.to_dict(), one.clique)
+
+
+def test_by_default_long_tasks_get_every_core(monkeypatch):
+    monkeypatch.setattr(machine, "cores", lambda: 6)
+    settings = {}, {"threads": 2}, {"local_space": 100}, {"local_space": 100, "threads": 2}
+    assert [placement.threads_for(Options(**each)) for each in settings] == [6, 2, 1, 2]
 
 
 @pytest.mark.parametrize("lookup", LOOKUPS)

@@ -19,7 +19,7 @@ import numpy as np
 
 from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.ids import mix
-from sparsecolor.arrays.jit import Array, kernel
+from sparsecolor.arrays.jit import Array, count_ones, kernel
 from sparsecolor.arrays.subgraph import Subgraph, pack_fragment
 from sparsecolor.coloring.state import Classes, tally_colors
 from sparsecolor.engine.messages import Payload
@@ -33,6 +33,8 @@ from sparsecolor.sequential.order import falling
 # A vertex chooses among one more free color for every five neighbors that may be choosing too. A
 # wider choice clashes less, but leaves later vertices fewer free colors.
 _SPREAD = 0.2
+# It looks at this many words of 64 colors, and at two more colors for each neighbor.
+_LEAST_WORDS = 4
 
 
 @dataclass(frozen=True)
@@ -182,7 +184,8 @@ def _try_colors(
     used, preferred, bound = astuple(plan.palettes)
     palette, spread = (preferred, _SPREAD) if plan.tier else (used, float(used))
     rows = rows[falling(block.degrees[rows])]
-    draws, scratch = _draws_for(mix(block.vertices[rows], plan.seed)), np.full(bound, -1)
+    draws = _draws_for(mix(block.vertices[rows], plan.seed))
+    scratch = np.empty(bound // 64 + 2, np.int64)
     _pick_tentative(
         block.indptr, block.neighbors, rows, color, unsettled, draws, palette, spread, scratch
     )
@@ -211,31 +214,39 @@ def _pick_tentative(
     draws: Array,
     palette: int,
     spread: float,
-    taken_for: Array,
+    taken: Array,
 ) -> None:
     """Give each row in `order` one of its first few free colors below `palette`, in place.
 
     The more `unsettled` neighbors may be choosing at the same time, the more colors its draw (a
     number below 2^31) chooses among: `spread` for each. A row with no free color in the palette
-    takes the smallest one outside it. `taken_for` is scratch, -1 for every color that may be given.
+    takes the smallest one outside it. `taken` is scratch: a bit for every color, and a spare word.
     """
     for position in range(len(order)):
         row = order[position]
+        start, end = indptr[row], indptr[row + 1]
+        # However large the palette is, a row's work follows its length.
+        words = min(len(taken) - 1, (end - start) // 32 + _LEAST_WORDS)
+        for word in range(words):
+            taken[word] = 0
         rivals = 0
-        for arc in range(indptr[row], indptr[row + 1]):
-            neighbor = neighbors[arc]
+        for arc in range(np.uint64(start), np.uint64(end)):
+            neighbor = np.uint32(neighbors[arc])
             rivals += unsettled[neighbor]
-            if 0 <= color[neighbor] < len(taken_for):
-                taken_for[color[neighbor]] = row
+            other = np.uint32(np.int32(color[neighbor]))
+            taken[np.uint32(min(np.int64(other) >> 6, words))] |= 1 << (np.int64(other) & 63)
         free = 0
-        for candidate in range(palette):
-            free += taken_for[candidate] != row
+        for word in range(min(words, (palette + 63) >> 6)):
+            free += count_ones(~taken[word] << max(64 * (word + 1) - palette, 0))
+
         skipped = draws[position] * min(free, 1 + int(spread * rivals)) >> 31
-        choice = 0
-        while taken_for[choice] == row or skipped > 0:
-            skipped -= taken_for[choice] != row
-            choice += 1
-        color[row] = choice
+        word = bit = 0
+        while word < words and skipped >= count_ones(~taken[word]):
+            skipped, word = skipped - count_ones(~taken[word]), word + 1
+        for half in 32, 16, 8, 4, 2, 1:
+            below = count_ones(~taken[word] >> bit & (1 << half) - 1)
+            bit, skipped = bit + half * (skipped >= below), skipped - below * (skipped >= below)
+        color[row] = 64 * word + bit
         unsettled[row] = False
 
 

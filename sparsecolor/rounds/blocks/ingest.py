@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,14 +10,17 @@ import pyarrow.compute as pc
 
 from sparsecolor.arrays import ids
 from sparsecolor.arrays.csr import SLOT_BITS, distinct, groups
-from sparsecolor.arrays.jit import Array
+from sparsecolor.arrays.jit import Array, kernel, read_only
 from sparsecolor.engine.cluster import chunks
-from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload
+from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Shared
 from sparsecolor.errors import InputError
-from sparsecolor.rounds.blocks.layout import Layout, edge_hashes, is_sampled, plan_layout
+from sparsecolor.rounds.blocks.layout import Layout, plan_layout, sample_limit
 
-# Input rows are (src, dst, role). A role from 0 up is a color given for the vertex `src`.
-EDGE, VERTEX, BAD_COLOR = -1, -2, -3
+# Input rows are (src, dst, role). A role from 0 up is a color given for the vertex `src`, and a
+# role of FORBIDDEN - c keeps that vertex from the color c.
+EDGE, VERTEX, BAD_COLOR, FORBIDDEN = -1, -2, -3, -4
+# The bits that say what of a row is in the sample.
+_ITS_EDGE, _ITS_SRC, _ITS_DST = 1, 2, 4
 
 # A chunk sends a message to every block, so smaller ones would cost more than their two megabytes.
 _SMALLEST_CHUNK = 1 << 17
@@ -46,32 +50,37 @@ def read_chunks(
         if problems := _problems(chunk):
             yield Message(DRIVER, "problems", problems)
             continue
-        src, dst, role = (ids.concat([*map(ids.from_arrow, c.chunks)]) for c in chunk.columns)
-        src_hashes, dst_hashes = ids.hash_ids(src), ids.hash_ids(dst)
-        hashes = edge_hashes(src_hashes, dst_hashes)
-        stats = {"fingerprint": int(ids.mix(hashes + role.astype(np.uint64)).sum())}
+        src, dst = map(_ids_in, chunk.columns[:2])
+        role = chunk.column(2).to_numpy().astype(np.int32, copy=False)
+        hashes: Array = np.empty(len(role), np.uint32)
+        sampled: Array = np.empty(len(role), np.uint8)
+        rows = ids.words(src), ids.words(dst), read_only(role)
+        stats = {"fingerprint": _survey(*rows, sample_limit(local_space), hashes, sampled)}
         stats.update(bytes_read=chunk.nbytes, edge_rows=int(np.count_nonzero(role == EDGE)))
 
-        if len(given := np.flatnonzero(role >= 0)):
-            yield Message(0, "colors", {"ids": src.take(given), "colors": role[given]})
-            if not colors_declare:
-                kept = np.flatnonzero(role < 0)
-                src, dst, role, src_hashes, dst_hashes, hashes = (
-                    column.take(kept) for column in (src, dst, role, src_hashes, dst_hashes, hashes)
-                )
-        edges = _without_repeats(src, dst) if _is_repetitive(hashes) else {"src": src, "dst": dst}
+        if len(given := np.flatnonzero((role >= 0) | (role <= FORBIDDEN))):
+            yield Message(0, "colors", {"ids": src.take(given), "colors": role[given].astype(int)})
+            kept = np.flatnonzero((role > FORBIDDEN) & ((role < 0) | colors_declare))
+            src, dst, role, hashes, sampled = (
+                column.take(kept) for column in (src, dst, role, hashes, sampled)
+            )
+        edges = {"src": src, "dst": dst}
+        if _is_repetitive(hashes):
+            edges = _without_repeats(src, dst)
+        elif chunk.column(0).num_chunks == 1 and chunk.column(0).type == pa.int64():
+            edges = Shared(edges)  # These are the caller's own. Copies are smaller once encoded.
         yield Message(0, "edges", edges)
 
-        loop = pc.equal(src, dst).to_numpy(zero_copy_only=False)
-        sample = np.flatnonzero(is_sampled(hashes, local_space) & ~loop)
-        ends = np.concatenate([src_hashes, dst_hashes])
+        loop, marked = ids.equal(src, dst), np.flatnonzero(sampled > 0)
+        sample, *ends = (marked[sampled[marked] & it > 0] for it in (_ITS_EDGE, _ITS_SRC, _ITS_DST))
+        sample, ends = sample[~loop[sample]], ids.concat([src.take(ends[0]), dst.take(ends[1])])
         yield Message(
             DRIVER,
             "census",
             {
                 **stats,
                 **_without_repeats(src.take(sample), dst.take(sample)),
-                "vertices": distinct(ends[is_sampled(ends, local_space)]),
+                "vertices": distinct(ids.hash_ids(ends)),
                 "rows": len(edges["src"]),
                 "self_loops": np.count_nonzero(loop & (role == EDGE)),
             },
@@ -110,7 +119,7 @@ def input_stats(inbox: Inbox, local_space: int) -> InputStats:
 def spread_repeats(_: int, inbox: Inbox, *, buckets: int) -> Iterator[Message]:
     """Send all copies of an edge to one bucket, a chunk's copies as one."""
     edges = _without_repeats(inbox["edges"].concat("src"), inbox["edges"].concat("dst"))
-    hashes = edge_hashes(ids.hash_ids(edges["src"]), ids.hash_ids(edges["dst"]))
+    hashes = ids.hash_ids(edges["src"]) + ids.hash_ids(edges["dst"])
     for bucket, rows in groups(ids.scale(hashes, buckets), buckets):
         yield Message(bucket, "edges", {end: column.take(rows) for end, column in edges.items()})
 
@@ -121,9 +130,32 @@ def drop_repeats(bucket: int, inbox: Inbox) -> Iterator[Message]:
     yield Message(bucket, "edges", _without_repeats(edges.concat("src"), edges.concat("dst")))
 
 
+def _ids_in(column: pa.ChunkedArray) -> ids.Ids:
+    parts = [ids.from_arrow(part) for part in column.chunks]
+    return parts[0] if len(parts) == 1 else ids.concat(parts)
+
+
+@kernel
+def _survey(
+    src: Array, dst: Array, role: Array, limit: np.uint64, hashes: Array, sampled: Array
+) -> Any:
+    """Hash each row's edge alike in both directions, mark the sample, and sum a fingerprint."""
+    fingerprint, step = np.uint64(0), ids.STEPS[0]
+    for row in range(len(role)):
+        one = ids.finalize(np.uint64(src[row]) + step)
+        other = ids.finalize(np.uint64(dst[row]) + step)
+        low, high = (one, other) if one < other else (other, one)
+        hashes[row] = edge = ids.finalize(ids.finalize(low + step) + high + step)
+        sampled[row] = (
+            _ITS_EDGE * (edge <= limit) + _ITS_SRC * (one <= limit) + _ITS_DST * (other <= limit)
+        )
+        fingerprint += ids.finalize(edge + np.uint64(np.int64(role[row])) + step)
+    return fingerprint
+
+
 def _is_repetitive(hashes: Array) -> bool:
     """Tell whether a chunk has many copies in all, or enough of one edge to swell its block."""
-    hashes = np.sort(hashes.astype(np.uint32))
+    hashes = np.sort(hashes)
     copies = np.count_nonzero(hashes[1:] == hashes[:-1])
     return bool(3 * copies > len(hashes) or (hashes[_COPIES:] == hashes[:-_COPIES]).any())
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from sparsecolor.arrays import ids
 from sparsecolor.arrays.csr import groups, offsets, ranges
-from sparsecolor.arrays.jit import Array
+from sparsecolor.arrays.jit import Array, kernel
 from sparsecolor.rounds.exchange import Exchange
 
 # The sample holds this many of every `local_space` edges, and as many of the vertices.
@@ -33,9 +33,26 @@ class Layout:
     estimated_edges: int
     exchange: Exchange
 
-    def owners(self, hashes: Array) -> Array:
-        """Return the block of each vertex, given the hash of its id."""
-        return ids.scale(ids.mix(hashes, 1), self.blocks)
+    def owners(self, known: ids.Ids) -> Array:
+        """Return the int32 block of each id, as if none were a hub."""
+        owners = np.zeros(len(known), np.int32)
+        if self.blocks > 1:
+            _place(ids.words(known), np.uint64(self.blocks), owners)
+        return owners
+
+    def has_hub(self) -> Array:
+        """Mark the blocks that `owners` names for the hubs. No other id need be looked up."""
+        return np.bincount(self.owners(self.hubs), minlength=self.blocks) > 0
+
+    def arc_blocks(self, tails: ids.Ids, heads: ids.Ids) -> Array:
+        """Return the int32 block of each arc."""
+        blocks = self.owners(tails)
+        if len(self.hubs):
+            split = np.flatnonzero(self.has_hub().take(blocks))
+            hub = ids.positions(tails.take(split), self.hubs)
+            split, hub = split[hub >= 0], hub[hub >= 0]
+            blocks[split] = self.piece_blocks(hub, ids.hash_ids(heads.take(split)))
+        return blocks
 
     def piece_blocks(self, hubs: Array, head_hashes: Array) -> Array:
         """Return the block of each arc that leaves a hub, given the hub's index."""
@@ -60,7 +77,7 @@ class Routes:
         """Yield each block that would answer for some of these ids, with their indices."""
         layout = self.layout
         is_hub = ids.positions(known, layout.hubs) >= 0
-        blocks = np.where(is_hub, self.hub_block, layout.owners(ids.hash_ids(known)))
+        blocks = np.where(is_hub, self.hub_block, layout.owners(known))
         return groups(blocks, layout.blocks)
 
     def to_rows(self, vertices: Array) -> Iterator[tuple[int, Array]]:
@@ -76,14 +93,17 @@ class Routes:
             yield block, indices[found]
 
 
-def edge_hashes(src_hashes: Array, dst_hashes: Array) -> Array:
-    """Hash edges alike in both directions."""
-    return ids.mix(ids.mix(np.minimum(src_hashes, dst_hashes)) + np.maximum(src_hashes, dst_hashes))
+@kernel
+def _place(words: Array, blocks: np.uint64, owners: Array) -> None:
+    half = np.uint64(32)
+    for index in range(len(words)):
+        hashed = ids.finalize(np.uint64(words[index]) + ids.STEPS[0])
+        owners[index] = (ids.finalize(hashed + ids.STEPS[1]) >> half) * blocks >> half
 
 
-def is_sampled(hashes: Array, local_space: int) -> Array:
-    """Mark the edges or vertices that are in the sample."""
-    return hashes <= np.uint64(min(2**64 * _SAMPLE_RATE // local_space, 2**64 - 1))
+def sample_limit(local_space: int) -> np.uint64:
+    """Return the largest hash of an edge or a vertex that is in the sample."""
+    return np.uint64(min(2**64 * _SAMPLE_RATE // local_space, 2**64 - 1))
 
 
 def plan_layout(src: ids.Ids, dst: ids.Ids, vertices: int, local_space: int) -> Layout:

@@ -21,8 +21,8 @@ from sparsecolor.rounds.graph import BlockGraph, BlockResult, MessageSource
 from sparsecolor.rounds.values import Broadcast, Join, Lookup, Values
 from sparsecolor.tables import Frame
 
-# Under broadcast, a task receives a few bytes a vertex. For the LCA it holds about 70, and the
-# lists of the heavy vertices.
+# Under broadcast, a task receives a few bytes a vertex. For the LCA and the paper's
+# colorings it holds about 70, and adjacency lists.
 _BROADCAST_VERTICES = 25_000_000
 _LCA_BROADCAST_VERTICES, _LCA_BROADCAST_EDGES = 4_000_000, 20_000_000
 # Beyond this many rows for each distinct edge, duplicates would swell the blocks as they are built.
@@ -62,7 +62,8 @@ def choose_lookup(options: Options, layout: Layout, can_broadcast: bool) -> Look
     """Resolve `auto` by size. Spark Connect has no broadcast variables to carry many values."""
     vertices, edges = layout.estimated_vertices, layout.estimated_edges
     is_small = vertices <= _BROADCAST_VERTICES
-    if options.method == "lca" and options.algorithm != "derandomized":
+    by_lca = options.method == "lca" and options.algorithm != "derandomized"
+    if by_lca or options.algorithm in ("linear", "quadratic", "superquadratic"):
         is_small = vertices <= _LCA_BROADCAST_VERTICES and edges <= _LCA_BROADCAST_EDGES
     if options.lookup == "auto":
         return Broadcast() if is_small and can_broadcast else Join()
@@ -111,17 +112,21 @@ def build_graph(cluster: Cluster, source: InputChunks, lookup: Lookup) -> BlockG
 def load_colors(graph: BlockGraph, source: InputChunks) -> Values:
     """Return the colors given in the input, -1 elsewhere. Ids outside the graph are passed over."""
     with graph.round("given colors"):
-        route = partial(_route_colors, routes=graph.routes)
-        routed = graph.cluster.each(route, source.chunks.only("colors"))
         outcome = graph.run(
             partial(_match_colors, hubs=graph.routes.layout.hubs),
-            {"known": graph.ids, "given": MessageSource(routed, "colors")},
+            {"known": graph.ids, "given": route_colors(graph, source)},
             combine={"color": np.maximum},
         )
     if repeated := outcome.summary.concat("repeated").tolist():
         examples = ", ".join(map(repr, sorted(repeated)[:5]))
         raise InputError(f"Some ids are given more than one color, such as {examples}.")
     return outcome.values["color"]
+
+
+def route_colors(graph: BlockGraph, source: InputChunks) -> MessageSource:
+    """Send the input's (ids, colors) to the blocks that answer for the ids."""
+    route = partial(_route_colors, routes=graph.routes)
+    return MessageSource(graph.cluster.each(route, source.chunks.only("colors")), "colors")
 
 
 def unpack_edges(payloads: Frame, id_type: pa.DataType) -> Frame:
@@ -160,7 +165,9 @@ def _match_colors(block: Block, known: Payloads, given: Payloads, *, hubs: ids.I
     repeated = np.empty(0, np.int64)
     if given:
         rows = ids.positions(given.concat("ids"), row_ids)
-        rows, colors = rows[rows >= 0], given.concat("colors")[rows >= 0]
+        colors = given.concat("colors")
+        is_given = (rows >= 0) & (colors >= 0)
+        rows, colors = rows[is_given], colors[is_given]
         color[rows] = colors
         repeated = np.unique(rows[color[rows] != colors])[:5]
     return BlockResult({"color": color}, {"repeated": row_ids.take(repeated)})
