@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +16,7 @@ import pyarrow.compute as pc
 from sparsecolor.errors import SparseColorWarning
 from sparsecolor.io.text.format import Rows
 from sparsecolor.io.text.lines import BadLine
+from sparsecolor.tables.equality import composed
 
 #: An integer in its one usual spelling, and too short to overflow.
 INTEGER = "(?:-?[1-9][0-9]{0,17}|0)"
@@ -224,29 +223,3 @@ def _respell(cells: pa.Array) -> pa.Array:
     exact &= (size < _ROUNDED_FROM) | all_digits_given
     integers = pa.array(np.where(exact, values, 0).astype(np.int64)).cast(pa.string())
     return pc.replace_with_mask(cells, scientific, pc.if_else(exact, integers, written))
-
-
-def composed(names: pa.Array, form: Literal["NFC", "NFKC"] = "NFC") -> pa.Array:
-    """Unicode's normal form, for each distinct name that has more than ASCII."""
-    foreign = pc.invert(pc.string_is_ascii(names))
-    if not pc.any(foreign).as_py():
-        return names
-    encoded = names.filter(foreign).dictionary_encode()
-    normal = [unicodedata.normalize(form, name) for name in encoded.dictionary.to_pylist()]
-    return pc.replace_with_mask(names, foreign, pa.array(normal).take(encoded.indices))
-
-
-def warn_of_lookalikes(columns: Sequence[pa.Array]) -> None:
-    """Point out names that differ only in case, in spacing, in width or by a final period."""
-    names = pc.unique(pa.concat_arrays(columns)).drop_null()
-    folded = pc.utf8_rtrim(pc.utf8_lower(composed(names, "NFKC")), ".")
-    folded = pc.binary_join(pc.utf8_split_whitespace(pc.utf8_trim_whitespace(folded)), " ")
-    counts = pc.value_counts(folded)
-    if alike := counts.field("values").filter(pc.greater(counts.field("counts"), 1)):
-        one, other, *_ = names.filter(pc.equal(folded, alike[0])).to_pylist()
-        warnings.warn(
-            f"{one!r} and {other!r} look alike, and were read as two ids ({len(alike):,} such in "
-            "all). If they are one, spell them the same. If not, --string-ids confirms that.",
-            SparseColorWarning,
-            stacklevel=2,
-        )

@@ -16,8 +16,8 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.delimited import SPACES, blank_pattern, split, unquote, unquoted_rows
 from sparsecolor.io.text.format import Rows, TextFormat, without
-from sparsecolor.io.text.id_types import composed
 from sparsecolor.io.text.lines import BadLine
+from sparsecolor.tables.equality import composed
 
 _TITLE_ROWS = 20
 _MAX_CELLS = 1 << 27

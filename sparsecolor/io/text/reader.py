@@ -20,7 +20,7 @@ from sparsecolor.io.request import Request
 from sparsecolor.io.text.delimited import Delimited
 from sparsecolor.io.text.dialect import AmbiguousHeaderError
 from sparsecolor.io.text.format import TextFormat
-from sparsecolor.io.text.id_types import Kind, StrayId, convert, decide, warn_of_lookalikes
+from sparsecolor.io.text.id_types import Kind, StrayId, convert, decide
 from sparsecolor.io.text.long_lines import refuse_long_lines
 from sparsecolor.io.text.matrix import DenseMatrix
 from sparsecolor.io.text.numbered import Numbered
@@ -28,6 +28,7 @@ from sparsecolor.io.text.source import NeedsWholeFile, Source, Tally, examine, l
 from sparsecolor.storage.filesystem import Entry, Storage
 from sparsecolor.tables import Frame, SparkFrame, as_frame, union
 from sparsecolor.tables.arrow import columns_of
+from sparsecolor.tables.equality import warn_of_lookalikes
 from sparsecolor.tables.ids import IdType
 
 if TYPE_CHECKING:
