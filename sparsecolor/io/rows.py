@@ -18,6 +18,7 @@ from sparsecolor.io.detection import columnar_format, named_format, suffix_forma
 from sparsecolor.io.failures import reported_as
 from sparsecolor.io.objects import comes_from
 from sparsecolor.io.request import Request
+from sparsecolor.io.text.delimiter import find_delimiter
 from sparsecolor.io.text.lines import decode, find_encoding
 from sparsecolor.io.text.source import located
 from sparsecolor.storage.filesystem import Entry, Storage, storage_for
@@ -25,7 +26,6 @@ from sparsecolor.tables import ArrowFrame
 
 _HEAD_BYTES = 1 << 16
 _CODECS = (".gz", ".bz2")
-_DELIMITERS = ",\t;| "
 # Python's names for the only character sets that Spark 4 reads.
 _CHARSETS = {
     **{name: name for name in ("utf-8", "utf-16", "utf-32")},
@@ -122,7 +122,7 @@ def read_rows(
             return _parsed(reader.option("prefersDecimal", True).json(paths), path), False
         frame = reader.csv(
             paths,
-            sep=Request(delimiter=delimiter).delimiter or _delimiter(line, format),
+            sep=find_delimiter(text.splitlines(), Request(delimiter=delimiter)),
             encoding=_CHARSETS.get(encoding, "iso-8859-1"),
             header=header,
             escape='"',
@@ -163,18 +163,6 @@ def _paths(storage: Storage, roots: Sequence[Entry], found: Sequence[Entry]) -> 
     """Spark finds partition columns in a folder, but passes over folders without them."""
     partitioned = any(re.search("=[^/]*/", file.path[len(roots[0].path) :]) for file in found)
     return [storage.spark_path(entry.path) for entry in (roots if partitioned else found)]
-
-
-def _delimiter(line: str, format: str | None) -> str:
-    if format == "tsv":
-        return "\t"
-    unquoted = re.sub('"[^"]*"', "", line)
-    found = [mark for mark in _DELIMITERS if mark in unquoted]
-    if len(set(found) - {" "}) > 1 or found == [" "]:
-        raise InputError(
-            f"The first line, {line[:80]!r}, splits in several ways. Give --delimiter."
-        )
-    return found[0] if found else ","
 
 
 def _numbered(name: str) -> str:

@@ -19,9 +19,6 @@ PADDING = " \t\u00a0\ufeff"
 #: What a failed formula leaves in a cell. At the start of a line it is not a comment.
 FORMULA_ERROR = r"#(?:N/A\b|[A-Z/0]+[!?](?:[\s,;|]|$))"
 
-#: How a spreadsheet states the delimiter, in a first line.
-SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
-
 _QUOTED = r'"(?:[^"]|"")*"'
 # What Spark's CSV writer produces by default.
 _BACKSLASHED = r'"(?s:[^"\\]|\\.)*"'

@@ -15,20 +15,17 @@ from sparsecolor.errors import InputError
 from sparsecolor.io import names
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.delimited import (
-    FORMULA_ERROR,
-    SEPARATOR_LINE,
     SPACES,
     Delimited,
     refuse_brackets,
     split,
     unquoted_rows,
 )
+from sparsecolor.io.text.delimiter import COMMENT, HASHTAG, find_delimiter, first_line
 from sparsecolor.io.text.format import declared_range
 from sparsecolor.io.text.id_types import MISSING
 from sparsecolor.io.text.lines import BadLine
 
-# In order of preference: a semicolon file may well have decimal commas.
-_DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_ROWS = 300
 _TITLE_ROWS = 20
 _COUNT = re.compile("[0-9]{1,18}")
@@ -37,8 +34,6 @@ _BIT = re.compile(r"[01]?(\.0*(e\+0+)?)?")
 _LABELED = re.compile(r"[^,;|\t:\"]+:(\s|$)")
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*$")
 _NUMBER = re.compile(r" *[+-]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)? *")
-_COMMENT = re.compile(rf"(?!{FORMULA_ERROR})\s*[#%]")
-_HASHTAG = re.compile(rf"(?!{FORMULA_ERROR})\s*[#%][^\s#%]")
 
 
 #: A line and its index in the file.
@@ -87,11 +82,10 @@ def find_dialect(lines: Sequence[str], request: Request, path: str, settled: boo
 
     Unless it is `settled` that a row is one edge, rows that may list more ids raise a question.
     """
-    stated = SEPARATOR_LINE.fullmatch(lines[0]) if lines else None
-    numbered = [item for item in enumerate(lines) if item[1].strip()][bool(stated) :]
-    untagged = [item for item in numbered if not _COMMENT.match(item[1])]
-    tagged = [item for item in numbered if _HASHTAG.match(item[1])]
-    delimiter = request.delimiter or (stated[1] if stated else _vote(untagged or tagged, request))
+    numbered = [item for item in enumerate(lines) if item[1].strip()][first_line(lines) :]
+    untagged = [item for item in numbered if not COMMENT.match(item[1])]
+    tagged = [item for item in numbered if HASHTAG.match(item[1])]
+    delimiter = find_delimiter(lines, request)
 
     if untagged and not settled and all(_LABELED.match(line) for _, line in untagged):
         cause = "each row starts with a name and a colon. Pass --format adjlist, or else edgelist."
@@ -141,32 +135,6 @@ def _split(numbered: Sequence[_Line], delimiter: str) -> list[_Row]:
         while row.cells and not row.cells[-1]:
             row.cells.pop()
     return [row for row in rows if row.cells]
-
-
-def _vote(lines: Sequence[_Line], request: Request) -> str:
-    """The delimiter that yields a header, or else numbers, or else any fields."""
-    sample, count = lines[:_SAMPLE_ROWS], len(request.columns)
-
-    def score(delimiter: str) -> tuple[bool, ...]:
-        rows = _split(sample, delimiter)
-        wide = [row for row in rows if len(row.cells) > 1]
-        numeric = sum(all(row.numbers(2)) for row in wide)
-        named = any(names.recognize(row.cells, request.columns) for row in wide[:_TITLE_ROWS])
-        # A list of names has spaces in it, but no columns.
-        splits = 2 * len(wide) >= len(rows) > 0 and (count > 1 or delimiter != SPACES)
-        return named and splits, 2 * numeric > len(rows), splits, named
-
-    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
-    best = max(scores, key=scores.__getitem__)
-    if best in ("\t", SPACES) and scores[SPACES][1]:
-        # Tabs may line numbers up, but in a table two tabs in a row enclose an empty cell.
-        cells, words = _split(sample, "\t"), _split(sample, SPACES)
-        tabs = {row.line.count("\t") for row in cells}
-        if len(tabs) == 1 and any(row.filled > 1 and all(row.numbers(2)) for row in cells):
-            return "\t"
-        if len({len(row.cells) for row in words}) == 1:
-            return SPACES
-    return best if any(scores[best]) else ","
 
 
 def _find_header(

@@ -15,7 +15,6 @@ import pyarrow.compute as pc
 from sparsecolor.arrays.csr import ranges, run_ranks
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.delimited import (
-    SEPARATOR_LINE,
     SPACES,
     blank_pattern,
     refuse_brackets,
@@ -23,6 +22,7 @@ from sparsecolor.io.text.delimited import (
     unquote,
     unquoted_rows,
 )
+from sparsecolor.io.text.delimiter import DELIMITERS, find_delimiter, first_line
 from sparsecolor.io.text.format import Rows, TextFormat, refuse, without
 from sparsecolor.io.text.lines import BadLine
 
@@ -62,20 +62,24 @@ class IdLists(TextFormat):
     @classmethod
     def from_sample(cls, lines: Sequence[str], request: Request, groups: bool) -> IdLists:
         data = [(i, line) for i, line in enumerate(lines) if not re.match(r"\s*([#%]|$)", line)]
-        if lines and (stated := SEPARATOR_LINE.fullmatch(lines[0])):
-            request, data = replace(request, delimiter=request.delimiter or stated[1]), data[1:]
+        delimiter, data = find_delimiter(lines, request, ragged=True), data[first_line(lines) :]
+        is_guessed = not (request.delimiter or first_line(lines))
         texts = [line for _, line in data]
         body = "\n".join(texts[1:] or texts)
         is_numeric = re.fullmatch(_NUMBERS, body) is not None
-        delimiter = request.delimiter or _find_delimiter(texts[bool(request.header) :], is_numeric)
+        for mark in DELIMITERS[: DELIMITERS.index(delimiter)] if is_guessed else ():
+            if not is_numeric and (
+                stray := [text for text in texts[1:] if mark in re.sub('"[^"]*"', "", text)]
+            ):
+                raise BadLine(f"few lines have {mark!r}. Give --delimiter.", stray[0])
         layout = cls(groups=groups, is_uses=request.is_uses, delimiter=delimiter)
-        if request.delimiter is None and is_numeric and not {",", ";"} <= set(body):
+        if is_guessed and is_numeric and not {",", ";"} <= set(body):
             layout = replace(
                 layout, delimiter=SPACES, marks=f"[{_PUNCTUATION}]", ignores_quotes=True
             )
         elif texts and all(re.match(f"[^:]+{_LABEL_END}", text) for text in texts[1:] or texts):
             layout = replace(layout, marks=_LABEL_END)
-        elif request.delimiter is None and not groups and _has_lists_in_cells(texts, delimiter):
+        elif is_guessed and not groups and _has_lists_in_cells(texts, delimiter):
             layout = replace(layout, marks=_LIST_MARKS, ignores_quotes=True)
         else:
             refuse_brackets(texts[1:] or texts, delimiter)
@@ -127,18 +131,6 @@ class IdLists(TextFormat):
         blanks = pa.array([""] * len(alone), pa.string())
         dst = pa.concat_arrays([cells.take(ranges(everyone + 1, later)), blanks])
         return Rows([cells.take(src), dst], pa.DictionaryArray.from_arrays(owner[src], lines))
-
-
-def _find_delimiter(lines: Sequence[str], is_numeric: bool) -> str:
-    """The first line may be a title, so it has a say only if the others have no delimiter."""
-    for sample in lines[1:], lines[:1]:
-        if found := [mark for mark in "\t;,|" if any(mark in line for line in sample)]:
-            first, *others = ([line for line in lines if mark in line] for mark in found)
-            if not is_numeric and 2 * len(first) < max(map(len, others), default=0):
-                cause = f"few lines have {found[0]!r}. Give the delimiter with --delimiter."
-                raise BadLine(cause, first[0])
-            return found[0]
-    return SPACES
 
 
 def _may_be_heading(line: str, body: str) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -14,7 +13,8 @@ import pyarrow.compute as pc
 from sparsecolor.arrays.csr import run_ranks
 from sparsecolor.arrays.jit import Array
 from sparsecolor.io.request import Request
-from sparsecolor.io.text.delimited import SPACES, blank_pattern, split, unquote, unquoted_rows
+from sparsecolor.io.text.delimited import blank_pattern, split, unquote, unquoted_rows
+from sparsecolor.io.text.delimiter import find_delimiter
 from sparsecolor.io.text.format import Rows, TextFormat, without
 from sparsecolor.io.text.lines import BadLine
 from sparsecolor.tables.equality import composed
@@ -55,9 +55,7 @@ class DenseMatrix(TextFormat):
 
     @classmethod
     def from_sample(cls, lines: Sequence[str], request: Request) -> DenseMatrix:
-        body = "".join([line for line in lines if not re.match(r"\s*([#%]|$)", line)][-2:])
-        delimiter = request.delimiter or next((mark for mark in "\t;,|" if mark in body), SPACES)
-        return cls(delimiter=delimiter, header=request.header)
+        return cls(delimiter=find_delimiter(lines, request), header=request.header)
 
     def fits(self, lines: Sequence[str]) -> bool:
         """Whether all of a file's `lines` are a matrix beyond doubt."""
