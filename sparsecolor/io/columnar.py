@@ -10,21 +10,25 @@ import pyarrow as pa
 
 from sparsecolor.errors import InputError
 from sparsecolor.io import names
-from sparsecolor.storage.filesystem import Entry
+from sparsecolor.io.files import Files
+from sparsecolor.storage.filesystem import LocalStorage
 
 # About what an edge takes as text, so that one limit serves both.
 _BYTES_PER_ROW = 14
 _SPARK_SCHEMA = "org.apache.spark.sql.parquet.row.metadata"
 
 
-def read_on_driver(
-    files: Sequence[Entry], format: str, wanted: Sequence[str], limit: int, path: str
-) -> pa.Table | None:
-    """The files as a table in which only the `wanted` columns are filled.
+def read_on_driver(found: Files, wanted: Sequence[str], path: str) -> pa.Table | None:
+    """The files as a table in which only the `wanted` columns are filled, or else all.
 
     None if they are too large, or if Spark would read them otherwise than Arrow does.
     """
-    if sum(file.size for file in files) > limit:
+    files, format, limit = found.entries, str(found.format), found.limit or 0
+    if (
+        not isinstance(found.storage, LocalStorage)
+        or found.is_partitioned
+        or sum(f.size for f in files) > limit
+    ):
         return None
     try:
         schemas, sizes = zip(*(_describe(file.path, format) for file in files), strict=True)
@@ -32,6 +36,7 @@ def read_on_driver(
         if sum(sizes) * _BYTES_PER_ROW > limit or any(other != schema for other in schemas):
             return None
         columns = [schema.names[i] for i in names.choose(schema.names, wanted, path)]
+        columns = columns or schema.names
         # Collations are Spark's alone, and it writes instants in a form that names no zone.
         has_times = any("timestamp" in str(schema.field(name).type) for name in columns)
         notes = repr([schema.metadata, *(field.metadata for field in schema)])

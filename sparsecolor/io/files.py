@@ -58,6 +58,30 @@ class Head(NamedTuple):
     member: str = ""
 
 
+class Files(NamedTuple):
+    """The data `entries` at or below the `roots` of an input, and their format if it is known.
+
+    Up to `limit` bytes of them are read on the driver.
+    """
+
+    storage: Storage
+    roots: list[Entry]
+    entries: list[Entry]
+    format: str | None
+    limit: int | None
+
+    @property
+    def is_partitioned(self) -> bool:
+        start = len(self.roots[0].path)
+        return any(re.search("=[^/]*/", file.path[start:]) for file in self.entries)
+
+    @property
+    def spark_paths(self) -> list[str]:
+        """Spark finds partition columns in a folder, but passes over folders without them."""
+        entries = self.roots if self.is_partitioned else self.entries
+        return [self.storage.spark_path(entry.path) for entry in entries]
+
+
 def match(storage: Storage, path: str) -> list[Entry]:
     """The file or folder `path`, or failing that, whatever it matches as a glob."""
     if entry := storage.stat(path):

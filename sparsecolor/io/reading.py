@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, overload
 
@@ -15,14 +15,16 @@ from sparsecolor.io import catalog, files, names
 from sparsecolor.io.columnar import read_on_driver
 from sparsecolor.io.detection import columnar_format, named_format
 from sparsecolor.io.failures import reported_as
+from sparsecolor.io.files import Files
 from sparsecolor.io.graph import Graph, as_graph
 from sparsecolor.io.kinds import PathLike
 from sparsecolor.io.request import Request
 from sparsecolor.io.tables import Uses, id_table, use_table, with_idle_items
 from sparsecolor.io.text.reader import Input, read_text
+from sparsecolor.io.text.whole_rows import read_rows
 from sparsecolor.launch import active_session, default_session
-from sparsecolor.storage.filesystem import Entry, LocalStorage, Storage, is_uri, storage_for
-from sparsecolor.tables import Frame, SparkFrame
+from sparsecolor.storage.filesystem import Entry, Storage, is_uri, storage_for
+from sparsecolor.tables import ArrowFrame, Frame, SparkFrame
 from sparsecolor.tables.ids import IdType
 
 if TYPE_CHECKING:
@@ -83,51 +85,61 @@ class Loader:
         """Read some columns of a table."""
         return self._read(path, format, Request(tuple(columns), **text)).rows.renamed(*columns)
 
+    def rows(self, path: PathLike, format: str | None = None, **text: Any) -> tuple[Frame, bool]:
+        """Read every column. Also tell whether it was delimited text, which has no types."""
+        request = Request((), **text)
+        with self._opened(path, format, request) as found:
+            if isinstance(found, Frame):
+                return found, False
+            return read_rows(self.session, found, request)
+
     def _read(self, path: PathLike, format: str | None, request: Request) -> Input:
-        path, format = os.fspath(path), None if format is None else named_format(format)
-        if not path:
-            raise InputError("The input path is empty.")
-        with reported_as(InputError, f"Cannot read {path}"):
-            if table := catalog.table_name(path, format):
-                if not self.session().catalog.tableExists(table):
-                    raise InputError(f"There is no table {table}.")
-                return _select(self.session().table(table), request, f"table {table}")
-            storage = storage_for(self.session() if is_uri(path) else self.spark, path)
-            found = self._read_files(storage, path, format, request)
+        with self._opened(path, format, request) as source:
+            if isinstance(source, Frame):
+                found = _select(source, request, os.fspath(path))
+            else:
+                found = read_text(self.session, source, request)
         self.was_blank = found.is_blank
-        if is_uri(path):
+        if is_uri(os.fspath(path)):
             return found._replace(rows=SparkFrame(found.rows.to_spark(self.spark)))
         return found
 
-    def _read_files(
-        self, storage: Storage, path: str, format: str | None, request: Request
-    ) -> Input:
+    @contextmanager
+    def _opened(
+        self, path: PathLike, format: str | None, request: Request
+    ) -> Iterator[Frame | Files]:
+        """The table at `path`, or its files if they are text."""
+        if not (path := os.fspath(path)):
+            raise InputError("The input path is empty.")
+        with reported_as(InputError, f"Cannot read {path}"):
+            yield self._open(path, None if format is None else named_format(format), request)
+
+    def _open(self, path: str, format: str | None, request: Request) -> Frame | Files:
+        if table := catalog.table_name(path, format):
+            if not self.session().catalog.tableExists(table):
+                raise InputError(f"There is no table {table}.")
+            return SparkFrame(self.session().table(table))
+        storage = storage_for(self.session() if is_uri(path) else self.spark, path)
         roots = files.match(storage, path)
         if not roots:
             raise InputError(f"{path} does not exist, and matches no file.")
         root = roots[0].path
         for mark, source in files.TABLE_MARKS.items():
             if len(roots) == 1 and roots[0].is_folder and storage.exists(f"{root}/{mark}"):
-                frame = self.session().read.format(source).load(storage.absolute(root))
-                return _select(frame, request, path)
-        found = [file for entry in roots for file in files.data_files(storage, entry)]
-        if not found:
+                return SparkFrame(self.session().read.format(source).load(storage.absolute(root)))
+        entries = [file for entry in roots for file in files.data_files(storage, entry)]
+        if not entries:
             raise InputError(f"{path} holds no files to read.")
 
         # With a session that is running, the executors are soon quicker than the driver.
         limit = self.limit if self.spark is None or self.limit > LOCAL_BYTES else None
-        format = format or _columnar(storage, found)
-        if format not in ("parquet", "orc"):
-            return read_text(self.session, storage, found, format, request, limit)
-        # Spark finds partition columns in a folder, but passes over folders without them.
-        partitioned = any(re.search("=[^/]*/", file.path[len(root) :]) for file in found)
-        if limit and isinstance(storage, LocalStorage) and not partitioned:
-            table = read_on_driver(found, format, request.columns, limit, path)
-            if table is not None:
-                return _select(table, request, path)
-        paths = [storage.spark_path(entry.path) for entry in (roots if partitioned else found)]
+        found = Files(storage, roots, entries, format or _columnar(storage, entries), limit)
+        if found.format not in ("parquet", "orc"):
+            return found
+        if (rows := read_on_driver(found, request.columns, path)) is not None:
+            return ArrowFrame(rows)
         reader = self.session().read.options(ignoreCorruptFiles=False, mergeSchema=True)
-        return _select(reader.format(format).load(paths), request, path)
+        return SparkFrame(reader.format(found.format).load(found.spark_paths))
 
 
 @overload
@@ -243,8 +255,8 @@ def _columnar(storage: Storage, found: Sequence[Entry]) -> str | None:
     return columnar_format(file.path, storage.read(file.path, 64))
 
 
-def _select(rows: DataFrame | pa.Table, request: Request, what: str) -> Input:
-    labels = rows.schema.names
+def _select(rows: Frame, request: Request, what: str) -> Input:
+    labels = rows.names
     positions = names.choose(labels, request.columns, what)
     chosen = {f"c{i}": labels[position] for i, position in enumerate(positions)}
     ids = id_table(rows, chosen, what, nullable=[] if request.is_graph else list(chosen))

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from sparsecolor.errors import InputError, SparseColorWarning
-from sparsecolor.io.files import Head, read_head
+from sparsecolor.io.files import Files, Head, read_head
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.delimited import Delimited
 from sparsecolor.io.text.dialect import AmbiguousHeaderError
@@ -53,15 +53,9 @@ class Input(NamedTuple):
     is_blank: bool = False
 
 
-def read_text(
-    session: Callable[[], SparkSession],
-    storage: Storage,
-    files: Sequence[Entry],
-    format: str | None,
-    request: Request,
-    limit: int | None = None,
-) -> Input:
-    """Read up to `limit` bytes on the driver. Only for more is the `session` asked for."""
+def read_text(session: Callable[[], SparkSession], found: Files, request: Request) -> Input:
+    """Read small files on the driver. Only for larger ones is the `session` asked for."""
+    storage, _, files, format, limit = found
     sources, are_whole = examine_files(storage, files, format, request, limit)
     if are_whole:
         table = parse_whole(sources, request)
