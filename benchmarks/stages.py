@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 from unittest.mock import patch
 
@@ -77,14 +77,15 @@ def ablate(color: Callable[..., Any]) -> list[Any]:
     with patch.object(pipeline, "improve", recording):
         result = color(engine="local")
     seconds, cells = time.process_time() - start, [""] * len(STAGES)
+    later = list(STAGES.values())
     for index, (rounds, spent) in enumerate(costs):
-        without = states[-1] if states[index + 1] is states[index] else states[index]
-        if without is not states[-1]:
-            for stage in list(STAGES.values())[index + 1 :]:
-                without = stage(without)
-        if rounds:
-            bound = max(without.coloring.lower_bound, len(without.coloring.clique))
-            weaker = f", bound {bound}" * (bound < result.lower_bound)
-            cells[index] = f"{len(without.classes.colors)}{weaker} ({rounds}, {spent:.1f} s)"
+        if not rounds:
+            continue
+        without = states[-1]
+        if states[index + 1] is not states[index]:
+            without = reduce(lambda state, stage: stage(state), later[index + 1 :], states[index])
+        bound = max(without.coloring.lower_bound, len(without.coloring.clique))
+        weaker = f", bound {bound}" * (bound < result.lower_bound)
+        cells[index] = f"{len(without.classes.colors)}{weaker} ({rounds}, {spent:.1f} s)"
     after_layers = len(states[0].classes.colors) if states else ""
     return [result.lower_bound, after_layers, result.num_colors, f"{seconds:.1f}", *cells]

@@ -1,5 +1,6 @@
 """Meshes with shuffled ids, and the sequential colorings that they are held against."""
 
+import heapq
 import itertools
 import random
 
@@ -38,6 +39,20 @@ def delaunay(size, dimensions=2, seed=0):
 
 def smallest_last(graph):
     return max(nx.greedy_color(graph, "smallest_last").values()) + 1
+
+
+def dsatur(graph):
+    """Count DSATUR's colors. NetworkX's own takes quadratic time."""
+    colors, seen = {}, {vertex: set() for vertex in graph}
+    queue = sorted((0, -degree, vertex) for vertex, degree in graph.degree)
+    while queue:
+        *_, vertex = heapq.heappop(queue)
+        if vertex not in colors:
+            colors[vertex] = next(c for c in itertools.count() if c not in seen[vertex])
+            for other in graph[vertex]:
+                seen[other].add(colors[vertex])
+                heapq.heappush(queue, (-len(seen[other]), -graph.degree[other], other))
+    return max(colors.values()) + 1
 
 
 def edge_table(graph):

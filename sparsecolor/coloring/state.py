@@ -47,12 +47,6 @@ class Classes(NamedTuple):
         """Tell whether there are fewer colors, and none is higher."""
         return len(self.colors) < len(other.colors) and self.palette <= other.palette
 
-    def after_moves(self, old: Array, new: Array) -> "Classes":
-        """Return the classes once some vertices have left `old` colors for `new` ones."""
-        changes = np.concatenate([self.sizes, np.repeat([-1, 1], len(old))])
-        colors, sizes = sum_by_key(np.concatenate([self.colors, old, new]), changes)
-        return Classes(colors[sizes > 0], sizes[sizes > 0])
-
     def count_from(self, color: int) -> int:
         """Count the vertices with this color or a higher one."""
         return int(self.sizes[self.colors >= color].sum())
@@ -64,13 +58,14 @@ def tally_colors(color: Array, **_: Array) -> Payload:
     return {"colors": colors, "sizes": sizes, "uncolored": np.count_nonzero(color == -1)}
 
 
-def without_gaps(coloring: Coloring, classes: Classes) -> tuple[Coloring, Classes]:
-    """Renumber the colors in use from 0, in their order."""
-    if classes.palette == len(classes.colors):
+def without_gaps(coloring: Coloring, classes: Classes, first: int = 0) -> tuple[Coloring, Classes]:
+    """Renumber the colors in use from `first` up, in their order."""
+    renumber = partial(_rank_among, classes.colors[classes.colors >= first], first)
+    closed = Classes(renumber(classes.colors, classes.colors), classes.sizes)
+    if closed.palette == classes.palette:
         return coloring, classes
-    color = coloring.color.map(partial(_rank_among, classes.colors))
-    return replace(coloring, color=color), Classes(np.arange(len(classes.colors)), classes.sizes)
+    return replace(coloring, color=coloring.color.map(renumber)), closed
 
 
-def _rank_among(colors: Array, _: Array, color: Array) -> Array:
-    return np.where(color < 0, color, np.searchsorted(colors, color))
+def _rank_among(colors: Array, first: int, _: Array, color: Array) -> Array:
+    return np.where(color < first, color, first + np.searchsorted(colors, color))

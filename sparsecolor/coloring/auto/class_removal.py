@@ -15,11 +15,10 @@ from sparsecolor.arrays.ids import mix, scale
 from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.subgraph import Subgraph, pack_fragment
 from sparsecolor.coloring.auto.progress import Progress
-from sparsecolor.coloring.state import Classes, tally_colors
+from sparsecolor.coloring.state import Classes, tally_colors, without_gaps
 from sparsecolor.engine.messages import Payload
 from sparsecolor.rounds import gather
 from sparsecolor.rounds.graph import BlockResult
-from sparsecolor.rounds.values import Values
 from sparsecolor.sequential.adjacency import Adjacency
 from sparsecolor.sequential.ejection import empty_classes
 from sparsecolor.sequential.greedy import color_around
@@ -29,65 +28,46 @@ from sparsecolor.sequential.traversal import breadth_first
 _SMALL = 0.1
 # Beyond this mean degree, regions touch so often that separate tasks would freeze them all.
 _DENSE = 12
-# Another pass follows one that left at most this share of the small classes, or of the top one.
-_USEFUL = 0.6
 _LEAST_STEPS = 10_000_000
 # A label is a priority below this, plus this for each hop that it may still travel. Zero is none.
 _HOP = 1 << 12
 # Surroundings reach from two hops, which mostly do, to as many as fit in a task.
 _NEAR, _FAR = 2, 6
-_REACHES = {"normal": (3, 4, _FAR, _FAR), "high": (3, 4, *[_FAR] * 6)}
 
 
 def empty_small_classes(progress: Progress) -> Progress:
     """Remove colors from the top, down to the floor at best. All fixed colors are below that."""
     if progress.needs_new_start:
         return progress
-    graph, color, classes = progress.graph, progress.coloring.color, progress.classes
-    from_the_top = np.cumsum(classes.sizes[::-1])[::-1]
-    small = classes.colors[from_the_top <= _SMALL * graph.num_vertices]
-    target = max(progress.floor, int(small.min(initial=classes.palette)))
-    for seed in range(progress.budget.removal_passes):
-        if classes.palette <= target:
-            break
-        before = classes
-        color, classes = _empty_once(progress, color, classes, target, seed, _NEAR)
-        left = min(
-            classes.count_from(first) / before.count_from(first)
-            for first in (target, before.palette - 1)
-        )
-        if left > _USEFUL and progress.effort != "high":
-            break
-    return replace(progress, coloring=replace(progress.coloring, color=color), classes=classes)
+    colors, sizes = progress.classes
+    small = colors[np.cumsum(sizes[::-1])[::-1] <= _SMALL * progress.graph.num_vertices]
+    return bring_within(progress, max(progress.floor, int(small.min(initial=colors[-1] + 1))))
 
 
-def bring_within(
-    progress: Progress, color: Values, classes: Classes, palette: int
-) -> tuple[Values, Classes]:
-    """Move the few vertices that are beyond `palette` into it, from ever wider surroundings.
+def bring_within(progress: Progress, palette: int) -> Progress:
+    """Move the vertices that are beyond `palette` into it, from ever wider surroundings.
 
     The colors that are still beyond it in the end are renumbered to follow it without gaps.
     """
-    for seed, hops in enumerate(_REACHES[progress.effort]):
-        if not (before := classes.count_from(palette)):
+    budget = progress.budget
+    for seed, hops in enumerate(budget.removal_hops):
+        if (before := progress.classes).palette <= palette:
             break
-        color, classes = _empty_once(progress, color, classes, palette, seed, hops)
-        if classes.count_from(palette) == before and hops == _FAR:
+        progress, is_full = _empty_once(progress, palette, seed, hops)
+        left = min(
+            progress.classes.count_from(first) / before.count_from(first)
+            for first in (palette, before.palette - 1)
+        )
+        if left >= budget.removal_left and (is_full or hops == budget.removal_hops[-1]):
             break
-    beyond = classes.colors[classes.colors >= palette]
-    close_gaps = partial(_close_gaps, palette, beyond)
-    return color.map(close_gaps), Classes(close_gaps(beyond, classes.colors), classes.sizes)
+    coloring, classes = without_gaps(progress.coloring, progress.classes, palette)
+    return replace(progress, coloring=coloring, classes=classes)
 
 
-def _close_gaps(palette: int, beyond: Array, _: Array, color: Array) -> Array:
-    return np.where(color < palette, color, palette + np.searchsorted(beyond, color))
-
-
-def _empty_once(
-    progress: Progress, color: Values, classes: Classes, target: int, seed: int, hops: int
-) -> tuple[Values, Classes]:
-    graph, fixed, space = progress.graph, progress.fixed.color, 2 * progress.graph.local_space
-    labels = color.map(partial(_first_labels, target, seed))
+def _empty_once(progress: Progress, target: int, seed: int, hops: int) -> tuple[Progress, bool]:
+    """Run one pass. Also tell whether the surroundings filled a task before the last hop."""
+    graph, color, fixed = progress.graph, progress.coloring.color, progress.fixed.color
+    labels, space = color.map(partial(_first_labels, target, seed)), 2 * graph.local_space
     with graph.round("empty classes") as entry:
         for hop in range(1, hops + 1):
             outcome = graph.run(
@@ -100,19 +80,14 @@ def _empty_once(
                 break
         tasks = 1 if is_dense else min(arcs // space + 1, _HOP)
         quota = 2 * space * tasks // graph.num_blocks
-        send = partial(_send_regions, tasks=tasks, quota=quota, palette=classes.palette)
+        send = partial(_send_regions, tasks=tasks, quota=quota, palette=progress.classes.palette)
         fragments = graph.send(send, {"label": labels, "color": color})
         solve = partial(_empty_region, target, progress.budget.removal_steps)
-        if graph.can_patch(vertices):
-            moves = gather.solve(graph, fragments, solve, tasks)
-            color = color.patched(moves.concat("vertices"), moves.concat("color"))
-            classes = classes.after_moves(moves.concat("old"), moves.concat("color"))
-        else:
-            moved = gather.overwrite(graph, {"color": color}, fragments, solve, tasks, tally_colors)
-            color, classes = moved.values["color"], Classes.of(moved.tally)
+        moved = gather.overwrite(graph, {"color": color}, fragments, solve, tasks, tally_colors)
+        classes = Classes.of(moved.tally)
         left = classes.count_from(target)
         entry.update(vertices=left, edges=0, colors=len(classes.colors), tasks=tasks)
-    return color, classes
+    return progress.with_colors(moved.values["color"], classes), hop < hops
 
 
 def _first_labels(target: int, seed: int, vertices: Array, color: Array) -> Array:
@@ -169,4 +144,4 @@ def _empty_region(target: int, steps_per_arc: int, _: int, region: Subgraph) -> 
     start = np.where(is_worse[component], old, fresh)
     new = empty_classes(*graph, start, region.blocked, target, steps)
     moved = np.flatnonzero(new != old)
-    return {"vertices": region.vertices[moved], "old": old[moved], "color": new[moved]}
+    return {"vertices": region.vertices[moved], "color": new[moved]}

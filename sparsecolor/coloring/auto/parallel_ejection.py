@@ -6,7 +6,6 @@ best other color would cost, so it is 0 if one is free. Prices spread one hop a 
 chains toward the vertices at which they can end.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,8 +17,7 @@ from sparsecolor.arrays.jit import Array, kernel
 from sparsecolor.coloring.auto.class_removal import bring_within
 from sparsecolor.coloring.auto.progress import Progress
 from sparsecolor.coloring.state import Classes, tally_colors
-from sparsecolor.engine.messages import Payload
-from sparsecolor.rounds.graph import BlockGraph, BlockResult, RoundResult, Tally
+from sparsecolor.rounds.graph import BlockResult
 from sparsecolor.rounds.values import Values
 
 # A vertex's state is (color, rank, price). In a clash the higher (rank, price) wins.
@@ -40,130 +38,80 @@ _HANDFUL = 8
 _PATIENCE, _STALLED = 4, 0.66
 # It widens at once when the losers grow by this factor in two rounds.
 _SPREADING = 1.1
-# One class gets this many rounds to empty, and all together may pass over so many edges.
+# In a descent, a class gets at least this many rounds to empty.
 _CLASS_ROUNDS = 20
 
 
-def squeeze(progress: Progress) -> Progress:
-    """Settle the clashes of the draft, or else of the best coloring cut down to a small palette.
+def eject(progress: Progress) -> Progress:
+    """Settle the clashes within a palette, which widens where the chains do not end.
 
-    The palette widens where the chains do not end. The last losers get their old colors, shifted
-    beyond all others, and class removal takes it from there.
+    A new start begins with a small palette, and leaves its last losers to class removal. Otherwise
+    class removal has failed, as where a vertex's surroundings exceed a task, and a *descent* takes
+    away one color after another. Each link is a round, so that is not done for a single color.
     """
-    if not progress.needs_new_start:
+    graph, draft, budget, floor = progress.graph, progress.draft, progress.budget, progress.floor
+    palette, patience = progress.classes.palette - 1, _CLASS_ROUNDS
+    is_new_start = draft is not None or progress.needs_new_start
+    if is_new_start:
+        wanted = (draft and draft.palette) or progress.sparse_palette
+        palette, patience = max(floor, min(wanted, palette)), 2 * _PATIENCE
+    elif palette <= floor or graph.num_edges > budget.descent_edges:
         return progress
-    graph, draft, proper = progress.graph, progress.draft, progress.coloring.color
-    limit, wanted = progress.classes.palette, (draft and draft.palette) or progress.sparse_palette
-    palette = max(progress.floor, min(wanted, limit - 1))
-    start = proper if draft is None else draft.color
+    start = progress.coloring.color if draft is None else draft.color
     inputs = {"state": start.map(_first_state), "fixed": progress.fixed.color}
     losers: list[int] = []
-    patience = 2 * _PATIENCE
-    for seed in range(progress.budget.ejection_rounds):
-        result, lost = _eject_once(graph, inputs, palette, seed)
+    for seed in range(budget.ejection_rounds):
+        if not floor <= palette < progress.classes.palette:
+            break
+        with graph.round("eject") as entry:
+            step = partial(_step, palette=palette, seed=seed)
+            result = graph.run(step, inputs, combine={"state": np.maximum})
+            inputs, lost = result.values, result.summary.total("losers")
+            entry.update(vertices=lost, edges=0, palette=palette)
         losers.append(lost)
-        share = losers[-1] / graph.num_vertices
-        is_stalled = len(losers) > patience and losers[-1] > _STALLED * losers[-1 - _PATIENCE]
-        is_few = share <= _FEW or losers[-1] <= _HANDFUL
-        if share <= _VERY_FEW or (is_few and (seed == 0 or is_stalled)):
-            break
-        inputs = result.values
-        if is_stalled or (len(losers) > 3 and losers[-1] > _SPREADING * losers[-3]):
-            palette += 1 + int(palette * share / 3)
-            losers, patience = losers[-1:], _PATIENCE
-            if palette >= limit:
-                return progress
-    with graph.round("eject"):
-        finish = partial(_finish, palette=palette, seed=seed)
-        result = graph.run(
-            finish, {**inputs, "proper": proper}, combine={"color": np.maximum}, tally=tally_colors
-        )
-    color, classes = result.values["color"], Classes.of(result.tally)
-    return progress.offer(*bring_within(progress, color, classes, palette))
-
-
-def eject_top_classes(progress: Progress) -> Progress:
-    """Remove one color after another, down to `floor` at best, while the chains end.
-
-    This reaches what class removal cannot, where the surroundings of a vertex exceed a task. But
-    each link is a round, so it is left out on large graphs and for the sake of a single color.
-    """
-    graph, classes, floor = progress.graph, progress.classes, progress.floor
-    rounds = progress.budget.top_class_edges // max(graph.num_edges, 1)
-    if rounds < _CLASS_ROUNDS or classes.palette < floor + 2 or progress.needs_new_start:
-        return progress
-    inputs = {"state": progress.coloring.color.map(_first_state), "fixed": progress.fixed.color}
-    palette, deadline = classes.palette - 1, _CLASS_ROUNDS
-    for seed in range(min(rounds, progress.budget.ejection_rounds)):
-        result, losers = _eject_once(graph, inputs, palette, seed, _tally)
-        inputs = result.values
-        if not losers:
-            # A hub does not move, so it may still have the top color.
-            if Classes.of(result.tally).palette > palette:
+        share = lost / graph.num_vertices
+        is_stalled = len(losers) > patience and lost > _STALLED * losers[-1 - _PATIENCE]
+        is_few = (share <= _FEW or lost <= _HANDFUL) and (seed == 0 or is_stalled)
+        if is_new_start and (is_few or share <= _VERY_FEW or seed + 1 == budget.ejection_rounds):
+            return _finish(progress, inputs["state"], palette)
+        if not lost:
+            progress = _finish(progress, inputs["state"], palette)
+            if progress.classes.palette > palette:
                 break
-            coloring = replace(progress.coloring, color=inputs["state"].map(_colors))
-            progress = replace(progress, coloring=coloring, classes=Classes.of(result.tally))
-            palette, deadline = palette - 1, seed + 1 + _CLASS_ROUNDS
-        if palette < floor or seed + 1 == deadline:
-            break
+            palette, losers = palette - 1, []
+        elif is_stalled or (is_new_start and len(losers) > 3 and lost > _SPREADING * losers[-3]):
+            palette += 1 + int(palette * share / 3)
+            losers, patience = [lost], _PATIENCE
     return progress
 
 
-def _eject_once(
-    graph: BlockGraph,
-    inputs: dict[str, Values],
-    palette: int,
-    seed: int,
-    tally: Tally | None = None,
-) -> tuple[RoundResult, int]:
-    with graph.round("eject") as entry:
-        step = partial(_step, palette=palette, seed=seed)
-        result = graph.run(step, inputs, combine={"state": np.maximum}, tally=tally)
-        losers = result.summary.total("losers")
-        entry.update(vertices=losers, edges=0, palette=palette)
-    return result, losers
-
-
-def _colors(_: Array, state: Array) -> Array:
-    return state >> _COLOR_SHIFT
-
-
-def _tally(state: Array) -> Payload:
-    return tally_colors(state >> _COLOR_SHIFT)
+def _finish(progress: Progress, state: Values, palette: int) -> Progress:
+    """Give the losers their old colors, shifted beyond all others, and try to bring them back."""
+    with progress.graph.round("eject"):
+        result = progress.graph.run(
+            partial(_set_losers_apart, palette=palette),
+            {"state": state, "proper": progress.coloring.color},
+            combine={"color": np.maximum},
+            tally=tally_colors,
+        )
+    apart = progress.with_colors(result.values["color"], Classes.of(result.tally))
+    return progress.or_better(bring_within(apart, palette))
 
 
 def _first_state(_: Array, color: Array) -> Array:
     return color << _COLOR_SHIFT | _STAYED
 
 
+def _set_losers_apart(block: Block, state: Array, proper: Array, *, palette: int) -> BlockResult:
+    color, lost = state >> _COLOR_SHIFT, np.isin(state & _RANK_MASK, (_TOOK_FREE, _EJECTED))
+    # A hub does not move, so it may lie beyond the palette too.
+    return BlockResult({"color": np.where(lost | (color >= palette), palette + proper, color)})
+
+
 def _step(
     block: Block, state: Array, fixed: Array | None = None, *, palette: int, seed: int
 ) -> BlockResult:
-    new, lost = _advance(block, state, fixed, palette, seed)
-    return BlockResult({"state": new}, {"losers": np.count_nonzero(lost)})
-
-
-def _finish(
-    block: Block,
-    state: Array,
-    proper: Array,
-    fixed: Array | None = None,
-    *,
-    palette: int,
-    seed: int,
-) -> BlockResult:
-    _, lost = _advance(block, state, fixed, palette, seed)
-    color = state[: block.rows] >> _COLOR_SHIFT
-    # A hub keeps its color in `proper`, which may lie beyond the palette too.
-    beyond = np.flatnonzero(lost | (color >= palette))
-    color[beyond] = palette + proper[beyond]
-    return BlockResult({"color": color})
-
-
-def _advance(
-    block: Block, state: Array, fixed: Array | None, palette: int, seed: int
-) -> tuple[Array, Array]:
-    """Return the rows' next states, and which of them lost. Given `fixed`, mark the immobile."""
+    """Given `fixed`, as in the first round, also mark the vertices that cannot move."""
     if fixed is not None:
         state[block.owned : block.rows] |= _IMMOBILE
         state[fixed >= 0] |= _IMMOBILE
@@ -171,7 +119,7 @@ def _advance(
     draws = mix(block.vertices, seed).view(np.int64)
     state = state.astype(np.int16 if narrow(state).itemsize <= 2 else np.int64)
     _move_losers(block.indptr, block.neighbors, state, draws, np.empty(palette + 1), new, lost)
-    return new, lost
+    return BlockResult({"state": new}, {"losers": np.count_nonzero(lost)})
 
 
 @kernel

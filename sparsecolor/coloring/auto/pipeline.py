@@ -14,7 +14,7 @@ from sparsecolor.coloring.auto.cliques import find_clique
 from sparsecolor.coloring.auto.contraction import quotient_edges
 from sparsecolor.coloring.auto.core import Core, color_core, core_of
 from sparsecolor.coloring.auto.merging import solve_regions
-from sparsecolor.coloring.auto.parallel_ejection import eject_top_classes, squeeze
+from sparsecolor.coloring.auto.parallel_ejection import eject
 from sparsecolor.coloring.auto.progress import Progress
 from sparsecolor.coloring.auto.propagation import propagate
 from sparsecolor.coloring.auto.speculative import Palettes, color_layers
@@ -108,17 +108,16 @@ def _color_twins(progress: Progress) -> Progress:
         graph, labels, read_edges(graph, "merge", quotient_edges, {"label": labels})
     )
     _, color, classes = color_image(merged, progress.fixed, progress.floor, progress.effort)
-    return progress.offer(color, classes)
+    return progress.or_better(progress.with_colors(color, classes))
 
 
 STAGES: dict[str, Callable[[Progress], Progress]] = {
     "clique": find_clique,
+    "class removal": empty_small_classes,
     "regions": solve_regions,
     "twins": _color_twins,
     "propagation": propagate,
-    "ejection": squeeze,
-    "class removal": empty_small_classes,
-    "top classes": eject_top_classes,
+    "ejection": eject,
 }
 
 

@@ -23,15 +23,16 @@ class Budget(NamedTuple):
     clique_searchers: int  # blocks; each hears from most others
     waves: int  # of propagation; a square of r regions takes up to 2√r
     ejection_rounds: int
-    top_class_edges: int
-    removal_passes: int
-    removal_steps: int  # for each arc that a task of class removal holds
+    descent_edges: int  # the largest graph on which ejection takes away one color after another
+    removal_hops: tuple[int, ...]  # how far each pass of class removal may reach, up to 6
+    removal_left: float  # a pass that leaves this share of its vertices has failed
+    removal_steps: int  # for each arc that its task holds
 
 
 BUDGETS: dict[Effort, Budget] = {
-    "low": Budget(2_000_000, 128, 0, 0, 0, 5, 30),
-    "normal": Budget(4_000_000, 128, 32, 44, 20_000_000, 5, 30),
-    "high": Budget(100_000_000, 2048, 128, 88, 2_000_000_000, 12, 300),
+    "low": Budget(2_000_000, 128, 0, 0, 0, (2, 2, 2, 2, 2), 0.6, 30),
+    "normal": Budget(4_000_000, 128, 32, 45, 1_000_000, (3, 4, 6, 6), 1, 30),
+    "high": Budget(100_000_000, 2048, 128, 90, 100_000_000, (3, 4, *[6] * 10), 1, 300),
 }
 
 
@@ -85,8 +86,8 @@ class Progress:
             and not (is_skewed and self.floor > 1.5 * self.sparse_palette)
         )
 
-    def offer(self, color: Values, classes: Classes) -> "Progress":
-        """Take another proper coloring if it is better."""
-        if not classes.is_better_than(self.classes):
-            return self
+    def with_colors(self, color: Values, classes: Classes) -> "Progress":
         return replace(self, coloring=replace(self.coloring, color=color), classes=classes)
+
+    def or_better(self, other: "Progress") -> "Progress":
+        return other if other.classes.is_better_than(self.classes) else self

@@ -44,7 +44,7 @@ def test_chains_remove_the_colors_that_a_dense_middle_added(monkeypatch, given):
     graph.add_edges_from((v, v % 314) for v in range(314, 4_000))
     graph.add_edges_from((v, 4_000) for v in range(0, 4_000, 7))
     runs = [Colored(graph, local_space=700, lookup=lookup, given=given) for lookup in LOOKUPS]
-    monkeypatch.delitem(STAGES, "top classes")
+    monkeypatch.delitem(STAGES, "ejection")
     without = Colored(graph, local_space=700, given=given)
     assert without.blocks.num_hubs == 1
     assert runs[0].colors == runs[1].colors and runs[0].count < without.count

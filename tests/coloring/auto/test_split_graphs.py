@@ -102,8 +102,7 @@ def test_lattices_of_all_sizes_side_by_side():
     ids=["plane", "space", "random"],
 )
 def test_an_irregular_graph_matches_sequential_colorings(graph):
-    dsatur = max(nx.greedy_color(graph, "DSATUR").values()) + 1 if len(graph) < 1_000 else 5
-    assert split(graph).count <= min(meshes.smallest_last(graph), dsatur)
+    assert split(graph).count <= min(meshes.smallest_last(graph), meshes.dsatur(graph))
 
 
 def test_a_few_fixed_colors_and_balance_keep_a_lattice_at_three():
