@@ -4,12 +4,11 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import pyarrow.compute as pc
 
 from sparsecolor.arrays import ids
 from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.jit import Array
-from sparsecolor.coloring.conflicts import ITEM_TAG, RESOURCE
+from sparsecolor.coloring.conflicts import RESOURCE, item_rows
 from sparsecolor.coloring.state import Classes, tally_colors
 from sparsecolor.engine.messages import Payload, Payloads
 from sparsecolor.report import Details
@@ -83,8 +82,7 @@ def find_bounds(graph: BlockGraph, given: Values) -> ConflictBounds:
 def _survey(
     block: Block, known: Payloads, degree: Array, given: Array, *, hubs: ids.Ids
 ) -> BlockResult:
-    row_ids = ids.concat([known.concat("ids"), hubs])
-    is_item = pc.starts_with(row_ids, ITEM_TAG).to_numpy(zero_copy_only=False)
+    is_item = item_rows(known, hubs)
     items, resources = block.arcs(is_item)
     busiest = np.zeros(block.rows, np.int64)
     np.maximum.at(busiest, items, degree[resources])

@@ -18,10 +18,11 @@ from sparsecolor.arrays.ids import mix, scale
 from sparsecolor.arrays.jit import Array
 from sparsecolor.coloring.auto.pipeline import color_image
 from sparsecolor.coloring.balance import Shares, even_out
-from sparsecolor.coloring.check import check_coloring, judge
+from sparsecolor.coloring.check import check_coloring
 from sparsecolor.coloring.conflicts import claims, pairs
 from sparsecolor.coloring.conflicts.bitsets import pick_free
 from sparsecolor.coloring.conflicts.bounds import ConflictBounds, find_bounds
+from sparsecolor.coloring.conflicts.check import check_items
 from sparsecolor.coloring.conflicts.claims import Verdicts
 from sparsecolor.coloring.conflicts.window import Window, color_window
 from sparsecolor.coloring.given import Fixed, count_changes, refuse_clashes
@@ -53,14 +54,14 @@ def color_items(
     may_list = options.effort != "low" and pairs.are_few(graph, bounds)
     if not (may_list and pairs.are_needed(graph, bounds)):
         coloring = replace(coloring, color=_color_the_rest(graph, bounds, fixed))
-        classes = _check(graph, coloring)
+        classes = check_items(graph, coloring)
     if classes is None or (may_list and pairs.may_help(graph, bounds, len(classes.colors))):
         coloring, classes = _by_pairs(graph, bounds, fixed, coloring, classes, options.effort)
     color = coloring.color
     if options.balance:
-        color = even_out(graph, color, classes, partial(_move, graph, fixed))
+        color = even_out(graph, color, classes, partial(move_items, graph, fixed))
         coloring = replace(coloring, color=color)
-        classes = _check(graph, coloring)
+        classes = check_items(graph, coloring)
     if given is None:
         return without_gaps(coloring, classes)
     if repair:
@@ -92,7 +93,7 @@ def _by_pairs(
     if classes is not None and not fewer.is_better_than(classes):
         return coloring, classes
     coloring = replace(coloring, color=color)
-    return coloring, _check(graph, coloring)
+    return coloring, check_items(graph, coloring)
 
 
 def _color_the_rest(graph: BlockGraph, bounds: ConflictBounds, color: Values) -> Values:
@@ -184,9 +185,10 @@ def _as_reported(block: Block, color: Array) -> Array:
     return np.where(np.arange(block.rows) < block.num_reported, color[: block.rows], -3)
 
 
-def _move(
+def move_items(
     graph: BlockGraph, fixed: Values, color: Values, shares: Shares
 ) -> tuple[Values, Classes]:
+    """Run one pass of balancing, and take back the moves that clash."""
     moved = graph.run(
         partial(_propose, shares=shares),
         {"color": color, "fixed": fixed},
@@ -212,18 +214,6 @@ def _propose(block: Block, color: Array, fixed: Array, *, shares: Shares) -> Blo
     new = color.copy()
     new[movers[: len(places)]] = places
     return BlockResult({"color": new, "fresh": new != color})
-
-
-def _check(graph: BlockGraph, coloring: Coloring) -> Classes:
-    with graph.round("verify") as entry:
-        tally = graph.run(_tally, {"color": coloring.color}).summary
-        found = claims.clashes(graph, coloring.color)
-        entry.update(vertices=0, edges=0)
-    return judge(tally, coloring, found.total("conflicts"), 0)
-
-
-def _tally(block: Block, color: Array) -> BlockResult:
-    return BlockResult(summary=tally_colors(color[: block.num_reported]))
 
 
 def _uncolored(_: Array, color: Array) -> Array:

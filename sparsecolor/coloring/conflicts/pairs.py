@@ -44,12 +44,12 @@ def may_help(graph: BlockGraph, bounds: ConflictBounds, colors: int) -> bool:
 
 def list_pairs(graph: BlockGraph, bounds: ConflictBounds) -> Image:
     """Return the graph of the conflicts between items."""
-    pairs = partial(_pairs, most=graph.local_space)
+    pairs = partial(item_pairs, most=graph.local_space)
     edges = read_edges(graph, "pairs", pairs, {"color": bounds.color})
     return Image.build(graph, bounds.color.map(_own_number), edges)
 
 
-def _pairs(block: Block, color: Array, *, most: int) -> Iterator[tuple[Array, Array]]:
+def item_pairs(block: Block, color: Array, *, most: int) -> Iterator[tuple[Array, Array]]:
     """Pair each item of a resource with those before it, about `most` pairs at a time."""
     resources, items = block.arcs(color == RESOURCE)
     items, earlier = block.vertices.take(items), run_ranks(resources)
