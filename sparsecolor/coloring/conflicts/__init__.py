@@ -16,6 +16,16 @@ ITEM_TAG, RESOURCE_TAG = "i", "r"
 RESOURCE = -2
 
 
+def item_id(number: Array) -> Array:
+    """Return the integer ids of some items."""
+    return 2 * number
+
+
+def resource_id(number: Array) -> Array:
+    """Return the integer ids of some resources."""
+    return 2 * number + 1
+
+
 def item_rows(known: Payloads, hubs: ids.Ids) -> Array:
     """Mark the rows of a block that are items, given its own ids and those of the hubs."""
     row_ids = ids.concat([known.concat("ids"), hubs])
