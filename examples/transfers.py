@@ -114,7 +114,8 @@ def main():
     settings |= {"spark.ui.enabled": "false", "spark.ui.showConsoleProgress": "false"}
     spark = SparkSession.builder.master(f"local[{WORKERS}]").config(map=settings).getOrCreate()
     transfers = make_transfers(spark, given.transfers, given.accounts)
-    with scratch_postgres(deadlock_timeout=given.deadlock_timeout) as dsn:
+    with scratch_postgres(deadlock_timeout=given.deadlock_timeout) as server:
+        dsn = server.url.replace("+psycopg", "")
         for name in given.methods:
             load = partial(METHODS[name], transfers, partial(write, dsn, given.latency))
             print(json.dumps({"method": name} | measure(dsn, given.accounts, load)), flush=True)

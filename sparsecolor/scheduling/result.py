@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+import hashlib
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-from pyspark.sql import types as T
+import pyarrow as pa
 
-from sparsecolor.engine.tables import constant_array, even_keys
+from sparsecolor.errors import OptionError, SparseColorWarning
 from sparsecolor.options import whole_number
 from sparsecolor.results import Materialized
+from sparsecolor.scheduling.load.run import LoadResult, describe_load, run_load
+from sparsecolor.scheduling.placed import LABELS, PlacedInProcess
 from sparsecolor.scheduling.report import ScheduleReport
+from sparsecolor.tables import Frame, as_frame
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
+    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import types as T
+    from sqlalchemy import URL
+
+    from sparsecolor.scheduling.placed_on_spark import PlacedOnSpark
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,13 +35,14 @@ class Schedule(Materialized):
 
     report: ScheduleReport
     # The caller's columns and the two that are added. The table has other names for them.
-    _schema: T.StructType
-    _index: list[DataFrame] = field(default_factory=list)
+    _schema: T.StructType | pa.Schema
 
     @property
     def rows(self) -> DataFrame:
         """Every input row once, with its columns and then `batch` and `group`, in no order."""
-        return self._named(self._rows())
+        from sparsecolor.scheduling.placed_on_spark import named
+
+        return named(self._rows(), self._placed.columns)
 
     @property
     def num_batches(self) -> int:
@@ -49,14 +59,96 @@ class Schedule(Materialized):
         """No schedule has more: the workers, or the rows divided by the busiest key's if less."""
         return self.report.speedup_bound
 
-    def batches(self, start: int = 0) -> Iterator[DataFrame]:
-        """Yield the `rows` of each batch from `start` on, with one partition for each group.
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of every row with its batch, its group and its place in the group."""
+        with self._kept().reading():
+            facts = f"{self.report.group_sizes} {self._placed.checksum()}"
+        return hashlib.sha256(facts.encode()).hexdigest()[:16]
+
+    def run(
+        self,
+        write: str | Callable[[Any, list[dict[str, Any]]], object],
+        to: str | URL | Callable[[], Any],
+        name: str,
+        *,
+        rows_per_transaction: int = 1000,
+        max_retries: int = 20,
+        progress: bool = True,
+    ) -> LoadResult:
+        """Write every row to a database once, with a writer for each group::
+
+            insert = "INSERT INTO transfers VALUES (:payer, :payee, :cents)"
+            plan.run(insert, to="postgresql+psycopg://bank@db/bank", name="december")
+
+        Each transaction records itself in a ledger in the same database. So the same call, after a
+        crash or after success, writes exactly what is still missing.
+
+        Args:
+            write: SQL with `:column` parameters, or Cypher with `$rows`. Or a function that gets
+                SQLAlchemy's connection or Neo4j's transaction, and a list of dicts. It must not
+                commit, and may be called again for rows whose transaction failed.
+            to: A SQLAlchemy or Neo4j URL, or a function that returns an `Engine` or a `Driver`.
+            name: The load's name in the ledger. It stands for one plan and one transaction size.
+            rows_per_transaction: The most rows in a commit, unless one `transaction` has more.
+            max_retries: How often one commit is tried again after a deadlock, a serialization
+                failure or a lost connection. The pause doubles up to 5 seconds.
+            progress: Whether to print a line to standard error every few seconds.
+
+        Raises:
+            LoadError: Any other error stopped the load. What it had committed stays.
+        """
+        self._kept()
+        load = describe_load(
+            write,
+            to,
+            name,
+            rows_per_transaction,
+            max_retries,
+            columns=self._placed.columns.names[: -len(LABELS)],
+            workers=self.report.workers,
+            fingerprint=self.fingerprint,
+        )
+        return run_load(load, self._placed, self.report.group_sizes, progress)
+
+    def batches(
+        self, start: int = 0, expect: str | None = None, labels: bool = True
+    ) -> Iterator[DataFrame]:
+        """Yield the `rows` of each batch, with one partition for each group, in `order_by` order.
 
         Finish one batch before you begin the next.
+
+        Args:
+            start: The first batch, for a load that goes on after a failure.
+            expect: The `fingerprint` of the plan with which the load began. Another is refused.
+            labels: Whether the rows have the columns `batch` and `group`.
         """
         start = whole_number("start", start, 0, self.num_batches)
-        self._rows()
-        return map(self._batch, range(start, self.num_batches))
+        with self._kept().reading():
+            if expect is not None and expect != self.fingerprint:
+                raise OptionError(
+                    f"This plan's fingerprint is {self.fingerprint}, not {expect!r}. The rows, the "
+                    "options, the engine or the release differ, so its batches hold other rows. "
+                    "Make the first plan again, or open it with open_schedule if it had a work_dir."
+                )
+        if start and expect is None and self.report.options["work_dir"] is None:
+            warnings.warn(
+                f"start={start} skips the right rows only if this is the plan with which the load "
+                "began, and one more row changes a plan. Note plan.fingerprint when a load begins, "
+                "and pass it as expect.",
+                SparseColorWarning,
+                stacklevel=2,
+            )
+        return (self._batch(batch, labels) for batch in range(start, self.num_batches))
+
+    def to_arrow(self) -> pa.Table:
+        """Bring the `rows` to this process, sorted by batch, group and `order_by`."""
+        with self._kept().reading():
+            return self._placed.collect().rename_columns(self._placed.columns.names)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """As `to_arrow`. A column of integers with nulls holds objects, and so loses no digit."""
+        return self.to_arrow().to_pandas(integer_object_nulls=True, ignore_metadata=True)
 
     def plot(self) -> Figure:
         """Draw when each worker is busy with each batch, and when it waits."""
@@ -69,33 +161,38 @@ class Schedule(Materialized):
         if failure[0] is None or self.report.options["work_dir"] is None:
             self.release()
 
-    def _batch(self, batch: int) -> DataFrame:
-        groups = len(self.report.group_sizes[batch])
-        rows = self._indexed().where(F.col("batch") == batch)
-        key = F.expr(constant_array(even_keys(groups, groups)))[F.col("group")]
-        return self._named(rows.repartition(groups, key))
+    @cached_property
+    def _placed(self) -> PlacedInProcess | PlacedOnSpark:
+        if self._table.spark is None:
+            return PlacedInProcess(self._table.to_arrow(), self._schema)
+        from sparsecolor.scheduling.placed_on_spark import PlacedOnSpark
 
-    def _indexed(self) -> DataFrame:
-        """Return the table in a form from which Spark reads one batch and skips the others.
+        needs_cache = self.report.options["work_dir"] is None and self.num_batches > 1
+        releases = self._releases if needs_cache else None
+        return PlacedOnSpark(self._table.to_spark(), self._schema, releases)
 
-        A work directory has a folder for each batch. A cache knows the range of each run of rows.
-        """
-        table = self._rows()
-        if not self._index and self.report.options["work_dir"] is None and self.num_batches > 1:
-            with suppress(Exception):  # Where caching is not allowed, a batch is a plain filter.
-                index = table.sortWithinPartitions("batch").persist()
-                self._index.append(index)
-                self._releases.append(lambda: _uncache(index))
-        return self._index[0] if self._index else table
+    def _batch(self, batch: int, labels: bool) -> DataFrame:
+        from sparsecolor.scheduling.placed_on_spark import deal, named
 
-    def _named(self, table: DataFrame) -> DataFrame:
-        stored = [*table.drop("batch", "group").columns, "batch", "group"]
-        columns = (
-            (F.lit(None) if wanted.dataType == T.NullType() else F.col(name)).alias(wanted.name)
-            for name, wanted in zip(stored, self._schema, strict=True)
-        )
-        return table.select(*columns)
+        groups, columns = len(self.report.group_sizes[batch]), self._placed.columns
+        with self._kept().reading():
+            rows = deal(as_frame(self._placed.batch(batch)).to_spark(self._spark), groups, groups)
+        if columns.order:
+            rows = rows.sortWithinPartitions(*columns.order)
+        return named(rows, columns, labels)
 
 
-def _uncache(frame: DataFrame) -> None:
-    frame.unpersist()
+def as_schedule(
+    table: Frame | pa.Table | DataFrame,
+    schema: T.StructType | pa.Schema,
+    report: ScheduleReport,
+    release: Callable[[], None] | None = None,
+    spark: SparkSession | None = None,
+) -> Schedule:
+    """Wrap a checked table, as `placed.py` describes it. `schema` names its columns and labels."""
+    frame = as_frame(table)
+    if report.options["work_dir"] is not None:
+        from sparsecolor.scheduling.stored import note_schedule
+
+        note_schedule(frame.to_spark().sparkSession, schema, report)
+    return Schedule(report, None, [release or (lambda: None)], frame, schema, _spark=spark)

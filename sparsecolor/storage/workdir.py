@@ -14,7 +14,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -22,6 +22,7 @@ from pyspark.sql import functions as F
 from sparsecolor.errors import SparseColorWarning, WorkDirError, reason
 from sparsecolor.options import Options
 from sparsecolor.session import explain
+from sparsecolor.storage import older_schedule
 from sparsecolor.storage.filesystem import storage_for
 from sparsecolor.storage.lease import Lease
 from sparsecolor.storage.readback import write_whole
@@ -39,6 +40,22 @@ _NEXT_MANIFEST = ".sparsecolor-next-manifest.json"
 _LOCK = "sparsecolor.lock"
 #: The columns of a round table.
 SCHEMA = "block int, channel string, payload binary"
+
+
+class StoredRows(NamedTuple):
+    """A result of whole rows, and what the manifest knows of the call that made it."""
+
+    rows: DataFrame
+    options: dict[str, Any]
+    note: dict[str, Any] | None
+    is_older: bool
+    release: Callable[[], None]
+
+
+def holds_run(spark: SparkSession, path: str) -> bool:
+    """Tell whether a folder has a manifest, without writing in it."""
+    storage = storage_for(spark, path)
+    return any(storage.exists(f"{path.rstrip('/')}/{name}") for name in (_MANIFEST, _NEXT_MANIFEST))
 
 
 class WorkDir:
@@ -64,7 +81,7 @@ class WorkDir:
     def open(self, graph: str, options: dict[str, Any]) -> None:
         """Begin a run, or check that the stored one is the same and is whole."""
         manifest = self._manifest
-        is_current = manifest["format_version"] == FORMAT_VERSION
+        is_current = not self._is_older()
         if manifest["tables"] or manifest["results"]:
             self._check_same(graph, options, _INCIDENTAL if is_current else _INCIDENTAL_TO_RESULTS)
         if is_current:
@@ -114,7 +131,25 @@ class WorkDir:
         """Return the first result, if a run of an earlier format computed it."""
         for entry in self._manifest["results"]:
             if entry.get("inherited"):
-                return self._spark.read.parquet(self._spark_path(entry["name"]))
+                return self._read_result(entry["name"])
+        return None
+
+    def note(self, facts: dict[str, Any]) -> None:
+        """Keep with the first result what a reader needs who lacks the call that made it."""
+        self._manifest["results"][0]["note"] = facts
+        self._save()
+
+    def stored_rows(self) -> StoredRows | None:
+        """Return the first result, if there is one, once it is found whole."""
+        for entry in self._manifest["results"][:1]:
+            self._check(entry)
+            return StoredRows(
+                self._read_result(entry["name"]),
+                self._manifest["options"],
+                entry.get("note"),
+                self._is_older() or entry.get("inherited", False),
+                partial(_remove_run, self._spark, self._path, entry["name"]),
+            )
         return None
 
     def stop(self, resumable: bool) -> None:
@@ -144,7 +179,7 @@ class WorkDir:
             self._abandon()
 
     def _check_same(self, graph: str, options: dict[str, Any], ignored: set[str]) -> None:
-        if self._manifest["graph"] != graph:
+        if self._manifest["graph"] != graph and not self._is_older_name_of(graph):
             raise self._refusal("holds a run on a different graph, table or problem")
         # An option that did not exist yet had its default.
         stored = {name: getattr(Options, name, None) for name in options}
@@ -153,12 +188,27 @@ class WorkDir:
             was = ", ".join(f"{name}={stored[name]!r}" for name in changed)
             raise self._refusal(f"holds a run with different options ({was})")
 
+    def _is_older(self) -> bool:
+        return self._manifest["format_version"] != FORMAT_VERSION
+
+    def _is_older_name_of(self, graph: str) -> bool:
+        manifest = self._manifest
+        if not self._is_older() or manifest["options"].get("task") != "schedule":
+            return False
+        for entry in manifest["results"][:1]:
+            self._check(entry)
+            placed = self._read_result(entry["name"])
+            return older_schedule.present_name(manifest["graph"], placed) == graph
+        return older_schedule.may_name(manifest["graph"], graph)
+
     def _upgrade(self) -> None:
         """Keep the first result, which is the answer. Any other holds payloads, as tables do."""
         manifest = self._manifest
         results, unusable = manifest["results"][:1], manifest["tables"] + manifest["results"][1:]
         for entry in results:
             self._check(entry)
+            if entry["kind"] == "rows":
+                entry["checksums"] = self._checksums(entry["name"], "rows")
         if unusable and not results:
             warnings.warn(
                 f"work_dir {self._path} holds an unfinished run of an earlier release (format "
@@ -247,12 +297,15 @@ class WorkDir:
     def _read(self, name: str, schema: Any) -> DataFrame:
         return self._spark.read.schema(schema).parquet(self._spark_path(name))
 
-    def _checksums(self, name: str, kind: str) -> dict[str, int]:
+    def _read_result(self, name: str) -> DataFrame:
+        return self._spark.read.parquet(self._spark_path(name))
+
+    def _checksums(self, name: str, kind: str, is_older: bool = False) -> dict[str, int]:
         if kind == "result":
-            rows = self._spark.read.parquet(self._spark_path(name)).selectExpr("'all'", "hash(*)")
+            rows = self._read_result(name).selectExpr("'all'", "hash(*)")
         elif kind == "rows":
-            rows = self._spark.read.parquet(self._spark_path(name))
-            rows = rows.select(F.lit("all"), F.hash(row_hash(rows.schema)))
+            rows = self._read_result(name)
+            rows = rows.select(F.lit("all"), F.hash(row_hash(rows.schema, nested_as_text=is_older)))
         else:
             rows = self._read_parts(name).selectExpr("receiver", "hash(block, channel, payload)")
         sums = rows.toDF("part", "hash").groupBy("part").sum("hash").collect()
@@ -260,12 +313,16 @@ class WorkDir:
 
     def _check(self, entry: dict[str, Any]) -> None:
         try:
-            found = self._checksums(entry["name"], entry["kind"])
+            found = self._checksums(entry["name"], entry["kind"], self._is_older())
         except Exception as error:
             if explain(error) is not None:
                 raise
             raise self._refusal(f"has a damaged table, {entry['name']} ({reason(error)})") from None
-        if any(found.get(part) != checksum for part, checksum in entry["checksums"].items()):
+        if all(found.get(part) == checksum for part, checksum in entry["checksums"].items()):
+            return
+        is_older_schedule = self._is_older() and entry["kind"] == "rows"
+        graph, name = self._manifest["graph"], entry["name"]
+        if not (is_older_schedule and older_schedule.passes(graph, self._read_result(name))):
             raise self._refusal(f"has a damaged table, {entry['name']}")
 
     def _supersede(self, entry: dict[str, Any]) -> None:

@@ -1,0 +1,109 @@
+"""A schedule in a work directory, opened without the rows that it was made from."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from os import PathLike
+
+from pyspark.sql import SparkSession
+from pyspark.sql import types as T
+
+from sparsecolor import session
+from sparsecolor.errors import OptionError, SparseColorWarning, WorkDirError
+from sparsecolor.launch import default_session
+from sparsecolor.options import Options
+from sparsecolor.scheduling.placed import LABELS
+from sparsecolor.scheduling.report import ScheduleReport
+from sparsecolor.scheduling.result import Schedule
+from sparsecolor.storage.workdir import StoredRows, WorkDir, holds_run
+from sparsecolor.tables import SparkFrame
+
+
+def open_schedule(
+    work_dir: str | PathLike[str],
+    *,
+    columns: Sequence[str] | None = None,
+    spark: SparkSession | None = None,
+) -> Schedule:
+    """Open the schedule that a call with this `work_dir` made. Every row has the place that it had.
+
+    A load can then go on though its source has changed, or is gone.
+
+    Args:
+        work_dir: The folder, which `release` clears, as does a `with` block that succeeds.
+        columns: Names for the rows' own columns. A folder of format version 3 has none.
+        spark: The session, if not the active one.
+    """
+    path = str(Options(work_dir=work_dir).work_dir)  # type: ignore[arg-type]
+    spark, stored = spark or default_session(), None
+    with session.jobs(spark, "sparsecolor: opening a schedule"):
+        if holds_run(spark, path):
+            with _opened(spark, path) as folder:
+                stored = folder.stored_rows()
+        is_schedule = stored is not None and stored.options.get("task") == "schedule"
+        if stored is None or not is_schedule or not (stored.note or stored.is_older):
+            raise WorkDirError(
+                f"work_dir {path} holds no finished schedule. Call schedule with it, which goes "
+                "on from the rounds that are there."
+            )
+        if stored.note is None:
+            schema, report = _recover(stored, path, warn=columns is None)
+        else:
+            schema = T.StructType.fromJson(stored.note["schema"])
+            report = ScheduleReport(**stored.note["report"])
+    if columns is not None:
+        schema = _renamed(schema, columns)
+    report = replace(report, options=report.options | {"work_dir": path})
+    return Schedule(report, None, [stored.release], SparkFrame(stored.rows), schema)
+
+
+def note_schedule(spark: SparkSession, schema: T.StructType, report: ScheduleReport) -> None:
+    """Keep the names and the report of a checked schedule in its work directory."""
+    with _opened(spark, report.options["work_dir"]) as folder:
+        folder.note({"schema": schema.jsonValue(), "report": asdict(report)})
+
+
+@contextmanager
+def _opened(spark: SparkSession, path: str) -> Iterator[WorkDir]:
+    folder = WorkDir(spark, path)
+    try:
+        yield folder
+    finally:
+        folder.close(succeeded=False)
+
+
+def _recover(stored: StoredRows, path: str, warn: bool) -> tuple[T.StructType, ScheduleReport]:
+    """Describe a schedule of an earlier release, from its rows and options."""
+    if warn:
+        warnings.warn(
+            f"work_dir {path} is of an earlier release, which kept no names, so the columns are "
+            "c0, c1 and so on. Pass their names as columns.",
+            SparseColorWarning,
+            stacklevel=3,
+        )
+    rows, options = stored.rows, stored.options
+    sizes: dict[int, list[int]] = {}
+    for batch, _, size in sorted(rows.groupBy(*LABELS).count().collect()):
+        sizes.setdefault(batch, []).append(size)
+    report = ScheduleReport(
+        rows=sum(map(sum, sizes.values())),
+        keys={",".join(space): space for space in options["keys"]},
+        workers=options["workers"],
+        speedup_bound=float(options["workers"]),
+        busiest_key=None,
+        group_sizes=list(sizes.values()),
+        method=None,
+        options={name: options[name] for name in ("max_batches", "local_space")},
+        seconds=0.0,
+        rounds=[],
+    )
+    return rows.select(*rows.drop(*LABELS).columns, *LABELS).schema, report
+
+
+def _renamed(schema: T.StructType, columns: Sequence[str]) -> T.StructType:
+    own, labels = schema.fields[: -len(LABELS)], schema.fields[-len(LABELS) :]
+    if isinstance(columns, str) or len(columns) != len(own):
+        raise OptionError(f"columns must be a list of {len(own)} names, not {columns!r}.")
+    named = (T.StructField(name, field.dataType) for name, field in zip(columns, own, strict=True))
+    return T.StructType([*named, *labels])
