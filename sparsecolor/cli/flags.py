@@ -79,6 +79,17 @@ def _flatten(value: Any, name: str) -> dict[str, str]:
     return {k: v for key, part in value.items() for k, v in _flatten(part, f"{name}.{key}").items()}
 
 
+def _note_no_split(context: click.Context, _: click.Parameter, is_given: bool) -> None:
+    context.meta["no_split"] = is_given
+
+
+def _split(context: click.Context, _: click.Parameter, mark: str | None) -> str | bool | None:
+    """A config file may say true or false."""
+    return (
+        False if context.meta["no_split"] else {"True": True, "False": False}.get(str(mark), mark)
+    )
+
+
 session = _stack(
     click.option(
         "--config",
@@ -100,6 +111,15 @@ table_input = _stack(
     click.option("--encoding", help="The code page of a text file that is not Unicode."),
     click.option("--string-ids", is_flag=True, help="Read ids as text, even if most are numbers."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook that has several."),
+    click.option("--split", metavar="MARK", callback=_split, help="Between the ids in one cell."),
+    click.option(
+        "--no-split",
+        is_flag=True,
+        is_eager=True,
+        expose_value=False,
+        callback=_note_no_split,
+        help="A cell is one id, even if it looks like a list.",
+    ),
 )
 graph_input = _stack(
     table_input,
@@ -123,9 +143,10 @@ output = _stack(
     click.option("--overwrite/--no-overwrite", help="Replace existing output."),
     click.option("--raw-csv", is_flag=True, help="Do not escape ids that look like formulas."),
 )
-engine = _choice("engine", "Where to run. auto keeps a small local file in this process. [auto]")
+engine = _choice("engine", "Where to run. auto stays in this process if its memory allows. [auto]")
 run = _stack(
     engine,
+    click.option("--threads", type=Count(), help="The most threads in this process. [all cores]"),
     click.option("--report", metavar="FILE.json", help="Where to write the report."),
     _choice("lookup", "How a task gets other vertices' values. [auto]"),
     click.option("--local-space", type=Count(), help=f"Edges a task. [{DEFAULT_LOCAL_SPACE:,}]"),

@@ -69,7 +69,7 @@ def schedule(
     if max_batches is not None:
         max_batches = whole_number("max_batches", max_batches, 1)
     named = name_spaces(keys)
-    frame = as_rows(rows)
+    frame = as_rows(rows).to_spark()
     schema = _with_columns(frame.schema, batch_column=batch_column, group_column=group_column)
     # Under these names no column is ambiguous, needs quoting, or clashes with one of ours.
     plain = frame.toDF(*(f"c{position}" for position in range(len(frame.columns))))

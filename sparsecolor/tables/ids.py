@@ -98,7 +98,7 @@ def spark_type(kind: pa.DataType) -> Any:
 
 def usable_type(kind: pa.DataType | None, column: str, what: str, shown: str) -> pa.DataType:
     """The usual form of a column's type, or an error if ids cannot have it."""
-    kind = None if kind is None else _usual(kind)
+    kind = None if kind is None else usual_type(kind)
     if kind is None or pa.types.is_floating(kind):
         advice = "Choose another column, or make an id of the parts that tell its values apart."
         if kind is not None:
@@ -117,7 +117,7 @@ def common_id_type(types: Mapping[str, IdType], advice: str | None = None) -> Id
     if widest is None or len({_collations(kind) for kind in collated}) > 1:
         found = ", ".join(f"{name} is {kind}" for name, kind in types.items())
         if advice is None and any(pa.types.is_list(kind.arrow) for kind in kinds):
-            advice = "If an array lists ids, explode it, so that a row holds one of them."
+            advice = "If an array lists ids, pass --split comma (split=True) to read each of them."
         if advice is None and {kind.arrow for kind in kinds} == {pa.int64(), pa.string()}:
             advice = "Cast them to one type or, if they come from text files, pass --string-ids."
         raise InputError(
@@ -145,16 +145,18 @@ def cast_array(ids: pa.Array, kind: pa.DataType) -> pa.Array:
         raise InputError(f"Some ids do not fit the type {kind}: {error}") from None
 
 
-def _usual(kind: pa.DataType) -> pa.DataType | None:
+def usual_type(kind: pa.DataType) -> pa.DataType | None:
     """The one Arrow type for each of Spark's, or None if Spark cannot join on it."""
     types = pa.types
+    if isinstance(kind, pa.BaseExtensionType):
+        return pa.binary() if "uuid" in kind.extension_name else None
     if types.is_dictionary(kind):
-        return _usual(kind.value_type)
+        return usual_type(kind.value_type)
     if types.is_struct(kind):
-        fields = [(field.name, _usual(field.type)) for field in kind]
+        fields = [(field.name, usual_type(field.type)) for field in kind]
         return pa.struct(fields) if fields and all(part is not None for _, part in fields) else None
     if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
-        element = _usual(kind.value_type)
+        element = usual_type(kind.value_type)
         return None if element is None else pa.list_(element)
     if types.is_nested(kind) or types.is_interval(kind):
         return None
@@ -163,7 +165,6 @@ def _usual(kind: pa.DataType) -> pa.DataType | None:
     for usual, pattern in (
         (pa.string(), "string"),
         (pa.binary(), "binary"),
-        (pa.binary(), "uuid"),
         (pa.int64(), "uint"),
         (pa.date32(), "date"),
         (pa.duration("us"), "duration"),
