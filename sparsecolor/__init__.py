@@ -29,8 +29,10 @@ if TYPE_CHECKING:
     from sparsecolor.report import Report
     from sparsecolor.results import ColoringResult, PartitionResult
     from sparsecolor.scheduling.api import schedule
+    from sparsecolor.scheduling.load.run import LoadResult
     from sparsecolor.scheduling.report import ScheduleReport
     from sparsecolor.scheduling.result import Schedule
+    from sparsecolor.scheduling.stored import open_schedule
     from sparsecolor.verification import PartitionCheck, Verification, verify, verify_partition
 
 __version__ = "0.1.0"
@@ -45,8 +47,10 @@ _MODULES = {
     "report": ("Report",),
     "results": ("ColoringResult", "PartitionResult"),
     "scheduling.api": ("schedule",),
+    "scheduling.load.run": ("LoadResult",),
     "scheduling.report": ("ScheduleReport",),
     "scheduling.result": ("Schedule",),
+    "scheduling.stored": ("open_schedule",),
     "verification": ("PartitionCheck", "Verification", "verify", "verify_partition"),
 }
 
@@ -60,6 +64,7 @@ __all__ = [
     "InputError",
     "ItemOptions",
     "LoadError",
+    "LoadResult",
     "LocalLayer",
     "OptionError",
     "OutputError",
@@ -80,6 +85,7 @@ __all__ = [
     "color_edges",
     "generate",
     "local_layer",
+    "open_schedule",
     "partition",
     "read_graph",
     "schedule",
