@@ -174,6 +174,12 @@ def explain(error: Exception) -> SparseColorError | None:
         )
     if found := re.search(r"\w+ datasource does(n't support the col| not support writing).*", text):
         return InputError(f"A column cannot be stored. Drop it, or cast it. Spark said: {found[0]}")
+    if "WRITE_ANCIENT_DATETIME" in text:
+        return InputError(
+            "This Spark stores no date before 1582 and no time before 1900, unless it is told how. "
+            "Set spark.sql.parquet.datetimeRebaseModeInWrite and "
+            "spark.sql.parquet.int96RebaseModeInWrite to CORRECTED."
+        )
     if found := _LOSS.search(text):
         return DataLostError(
             "Data was lost with an executor. Pass work_dir to keep it on durable storage. If the "

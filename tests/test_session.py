@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from unittest.mock import Mock
@@ -60,3 +61,20 @@ for module in pkgutil.walk_packages(sparsecolor.__path__, "sparsecolor."):
         __import__(module.name)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_ancient_dates_are_stored_or_the_advice_works(spark, tmp_path):
+    rows = spark.sql("SELECT 1 AS key, DATE'0001-01-01' AS day, TIMESTAMP'1753-01-01' AS time")
+    settings = []
+    try:
+        plan = sc.schedule(rows, "key", 2, work_dir=tmp_path)
+    except sc.InputError as error:
+        settings = re.findall(r"spark\.sql\.[\w.]+", str(error))
+        for name in settings:
+            spark.conf.set(name, "CORRECTED")
+        plan = sc.schedule(rows, "key", 2, work_dir=tmp_path)
+    finally:
+        for name in settings:
+            spark.conf.unset(name)
+    assert bool(settings) == (spark.version < "4")
+    assert plan.rows.select(rows.columns).exceptAll(rows).isEmpty() and plan.rows.count() == 1

@@ -158,6 +158,8 @@ class LocalStorage(Storage):
     def local_path(self, path: str) -> str:
         """The path to hand to `open`. As in Hadoop, a URI's percent signs are literal."""
         bare = _MOUNTED.sub("", _FILE_PREFIX.sub("", os.fspath(path)))
+        if os.path.splitdrive(bare[1:])[0].endswith(":"):
+            bare = bare[1:]  # In a URI, a slash comes before a Windows drive.
         return os.path.abspath(os.path.expanduser(bare)).replace(os.sep, "/")
 
     def absolute(self, path: str) -> str:
@@ -362,10 +364,19 @@ class ArrowStorage(Storage):
     def create(self, path: str, data: bytes) -> bool:
         if self.exists(path):
             return False
+        self._put(path, data)
+        return True
+
+    def write(self, path: str, data: bytes, via: str | None = None) -> None:
+        if self._system.type_name in ("s3", "gcs", "abfs"):
+            self._put(path, data)
+        else:
+            super().write(path, data, via)
+
+    def _put(self, path: str, data: bytes) -> None:
         self._system.create_dir(posixpath.dirname(self._path(path)))
         with self._system.open_output_stream(self._path(path), compression=None) as file:
             file.write(data)
-        return True
 
     def delete(self, path: str) -> None:
         if entry := self.stat(path):
@@ -374,7 +385,11 @@ class ArrowStorage(Storage):
 
     def rename(self, source: str, target: str) -> None:
         if not self.is_folder(source):
-            self._system.move(self._path(source), self._path(target))
+            try:
+                self._system.move(self._path(source), self._path(target))
+            except NotImplementedError:  # As in an Azure account with a flat namespace.
+                self._system.copy_file(self._path(source), self._path(target))
+                self.delete(source)
             return
         if self.exists(target):
             raise FileExistsError(errno.EEXIST, f"{target} exists")

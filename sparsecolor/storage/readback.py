@@ -11,11 +11,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from sparsecolor.session import is_connect
+
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, Observation
+    from pyspark.sql import DataFrame, Observation, SparkSession
 
 # An observation arrives as an event, which a busy driver may drop.
 _PATIENCE_SECONDS = 10
+
+
+def can_measure(spark: SparkSession) -> bool:
+    """Tell whether rows can be measured as they are written. Over Connect 3.5 they cannot."""
+    import pyspark
+
+    return not is_connect(spark) or min(pyspark.__version__, spark.version) >= "4"
 
 
 def write_whole(

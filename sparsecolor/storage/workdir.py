@@ -21,11 +21,11 @@ from pyspark.sql import functions as F
 
 from sparsecolor.errors import SparseColorWarning, WorkDirError, reason
 from sparsecolor.options import Options
-from sparsecolor.session import explain
+from sparsecolor.session import cores, explain
 from sparsecolor.storage import older_schedule
 from sparsecolor.storage.filesystem import storage_for
 from sparsecolor.storage.lease import Lease
-from sparsecolor.storage.readback import write_whole
+from sparsecolor.storage.readback import can_measure, write_whole
 from sparsecolor.tables.hashing import row_hash
 
 # Covers the manifest, the payloads, and the sequence of tables that each algorithm writes.
@@ -65,7 +65,7 @@ class WorkDir:
         self._spark = spark
         self._path = path.rstrip("/") or "/"
         self._position = self._kept = 0
-        self._frozen = False
+        self._frozen = self._is_shared = False
         try:
             self._storage = storage_for(spark, path)
             self._lease = Lease(self._storage, f"{self._path}/{_LOCK}")
@@ -275,6 +275,19 @@ class WorkDir:
         self._save()
 
     def _write(self, frame: DataFrame, prefix: str, save: Callable[[str, DataFrame], None]) -> str:
+        if can_measure(self._spark):
+            return self._write_counted(frame, prefix, save)
+        # To count the rows would be to compute them twice, so a few others try the folder, once.
+        if not self._is_shared:
+            probe = self._spark.range(tasks := cores(self._spark), numPartitions=tasks)
+            self._discard(self._write_counted(probe, "probe", _save_rows))
+            self._is_shared = True
+        save(self._storage.absolute(self._file(name := self._reserve(prefix))), frame)
+        return name
+
+    def _write_counted(
+        self, frame: DataFrame, prefix: str, save: Callable[[str, DataFrame], None]
+    ) -> str:
         name = self._reserve(prefix)
 
         def count() -> int:

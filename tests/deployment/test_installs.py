@@ -1,6 +1,7 @@
 """The package as users install and submit it, away from the checkout."""
 
 import csv
+import os
 import re
 import sys
 
@@ -66,3 +67,14 @@ def test_executors_without_the_package_are_named(run, bare_python, tmp_path):
     done = run(*program, status=2, cwd=tmp_path, PYSPARK_PYTHON=bare_python)
     assert "executors' Python has no module named 'sparsecolor'" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_session_that_the_library_starts(run, bare_python, tmp_path):
+    """The Python on the PATH lacks our libraries, and nobody has named another."""
+    program = f"import sparsecolor as sc; print(sc.color({str(EXAMPLE)!r}).colors.count())"
+    program += f"; print(sc.color({str(EXAMPLE)!r}, engine='spark').num_colors)"
+    python = "env", "-u", "PYSPARK_PYTHON", sys.executable, "-c", program
+    path = f"{bare_python.parent}:{os.environ['PATH']}"
+    assert run(*python, PATH=path).stdout.split()[-1] == "3"
+    failed = run(*python, status=1, JAVA_HOME=tmp_path).stderr
+    assert "ClusterError: Java was not found" in failed and "JAVA_GATEWAY_EXITED" not in failed

@@ -1,4 +1,10 @@
+import ntpath
+import os
+from types import SimpleNamespace
+
+import pyarrow as pa
 import pytest
+from pyarrow import fs
 
 from sparsecolor.errors import reason
 from sparsecolor.storage.filesystem import ArrowStorage, HadoopStorage, LocalStorage, storage_for
@@ -91,3 +97,34 @@ def test_the_reason_is_the_root_cause():
         "\tat org.Thing.run(Thing.java:1)\nCaused by: java.io.EOFException: Unexpected end\n\tat x"
     )
     assert reason(RuntimeError(trace)) == "Unexpected end"
+
+
+def test_a_windows_drive_survives_the_trip_through_a_uri(monkeypatch):
+    windows = SimpleNamespace(path=ntpath, sep="\\", fspath=os.fspath)
+    monkeypatch.setattr("sparsecolor.storage.filesystem.os", windows)
+    storage = LocalStorage()
+    assert storage.absolute(r"C:\data\x") == "file:/C:/data/x"
+    assert storage.local_path("file:/C:/data/x") == "C:/data/x"
+    assert storage.local_path(storage.scratch_beside(r"C:\data\x")).startswith("C:/data/.sparse")
+
+
+class FlatAzure:
+    """Arrow's local file system, less what an Azure account with a flat namespace lacks."""
+
+    type_name = "abfs"
+
+    def move(self, source, target):
+        raise pa.ArrowNotImplementedError("Move is not supported on flat namespace accounts")
+
+    def __getattr__(self, name):
+        return getattr(fs.LocalFileSystem(), name)
+
+
+def test_a_store_that_cannot_move_files(tmp_path):
+    storage = ArrowStorage("file:///")
+    storage._system = FlatAzure()
+    for content in b"first", b"second":
+        storage.write(f"file://{tmp_path}/old/file", content)
+    storage.rename(f"file://{tmp_path}/old", f"file://{tmp_path}/new")
+    assert [path.name for path in tmp_path.rglob("*")] == ["new", "file"]
+    assert (tmp_path / "new" / "file").read_bytes() == b"second"
