@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
-from dataclasses import fields
-from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from sparsecolor import problems
-from sparsecolor.errors import OptionError, SparseColorWarning
+from sparsecolor.errors import OptionError
 from sparsecolor.io import graph_of, uses_of
 from sparsecolor.io.kinds import (
     ColorsLike,
@@ -26,6 +23,7 @@ from sparsecolor.options import (
     PartitionMethod,
     PartitionOptions,
 )
+from sparsecolor.problems import ForbiddenLike
 from sparsecolor.results import ColoringResult, PartitionResult
 from sparsecolor.run.life import run_coloring, run_partition
 
@@ -43,6 +41,7 @@ def color(
     distance: Literal[1, 2] = 1,
     precolored: ColorsLike | None = None,
     previous: ColorsLike | None = None,
+    forbidden: ForbiddenLike | None = None,
     **options: Unpack[ColorOptions],
 ) -> ColoringResult:
     """Color the vertices so that no two neighbors match, and check that before returning.
@@ -58,9 +57,12 @@ def color(
         precolored: A dict or a DataFrame (id, color) of colors to keep exactly.
         previous: An earlier result, or its colors. Only new vertices and one end of each new
             conflict are colored anew.
-        **options: `effort`, `balance`, `epsilon`, `arboricity`, `beta`, `partition_method`,
-            `depth`, `query_budget`, `initial`, `palette_factor`, `lookup`, `local_space`,
-            `self_loops`, `work_dir`, `engine`, `threads` and `trace`.
+        forbidden: A DataFrame (id, color) of colors that vertices must not take, or a dict with a
+            color or a list of them for each.
+        **options: `num_colors`, to use exactly so many as evenly as possible, `effort`, `balance`,
+            `epsilon`, `arboricity`, `beta`, `partition_method`, `depth`, `query_budget`,
+            `initial`, `palette_factor`, `lookup`, `local_space`, `self_loops`, `work_dir`,
+            `engine`, `threads` and `trace`.
 
     Example:
         >>> triangle = spark.createDataFrame([(1, 2), (2, 3), (3, 1), (3, 4)], ["src", "dst"])
@@ -68,12 +70,12 @@ def color(
         >>> result.num_colors, result.optimal, result.clique
         (3, True, [1, 2, 3])
     """
-    checked = _options(algorithm=algorithm, **options)
+    checked = Options.of(algorithm=algorithm, **options)
     if distance not in (1, 2) or isinstance(distance, bool):
         raise OptionError(f"distance must be 1 or 2, not {distance!r}.")
     origin = graph_of(graph, src=src, dst=dst, vertices=vertices)
     problem = (problems.vertex_problem if distance == 1 else problems.distance_two_problem)(origin)
-    return run_coloring(problem, origin, checked, precolored, previous)
+    return run_coloring(problem, origin, checked, precolored, previous, forbidden)
 
 
 def color_conflicts(
@@ -83,6 +85,7 @@ def color_conflicts(
     *,
     precolored: ColorsLike | None = None,
     previous: ColorsLike | None = None,
+    forbidden: ForbiddenLike | None = None,
     **options: Unpack[ItemOptions],
 ) -> ColoringResult:
     """Color items so that those which share a resource differ. `colors` is (id, color).
@@ -98,9 +101,9 @@ def color_conflicts(
         >>> result.num_colors, result.clique
         (2, ['pay', 'refund'])
     """
-    checked = _options(**options)
+    checked = Options.of(**options)
     problem = problems.conflict_problem(uses_of(table, item, resource))
-    return run_coloring(problem, None, checked, precolored, previous)
+    return run_coloring(problem, None, checked, precolored, previous, forbidden)
 
 
 def color_edges(
@@ -110,16 +113,20 @@ def color_edges(
     dst: str = "dst",
     precolored: ColorsLike | None = None,
     previous: ColorsLike | None = None,
+    forbidden: ForbiddenLike | None = None,
     **options: Unpack[ItemOptions],
 ) -> ColoringResult:
     """Color edges so that those which share a vertex differ.
 
-    `colors` is (src, dst, color), with each edge once and its smaller id first. So are `precolored`
-    and `previous`, in either direction. The other arguments are as in `color_conflicts`.
+    `colors` is (src, dst, color), with each edge once and its smaller id first. So are
+    `precolored`, `previous` and `forbidden`, in either direction. The other arguments are as in
+    `color_conflicts`.
     """
-    checked = _options(**options)
+    checked = Options.of(**options)
     origin = graph_of(graph, src=src, dst=dst)
-    return run_coloring(problems.edge_problem(origin), origin, checked, precolored, previous)
+    return run_coloring(
+        problems.edge_problem(origin), origin, checked, precolored, previous, forbidden
+    )
 
 
 def partition(
@@ -142,19 +149,7 @@ def partition(
         >>> partition(path, beta=1).to_dict()
         {1: 0, 2: 1, 3: 0}
     """
-    checked = _options(beta=beta, partition_method=partition_method or "lca", **options)
-    checked.refuse("a partition", "algorithm", "effort", "balance")
+    checked = Options.of(beta=beta, partition_method=partition_method or "lca", **options)
+    checked.refuse("a partition", "algorithm", "effort", "balance", "num_colors")
     origin = graph_of(graph, src=src, dst=dst, vertices=vertices)
     return run_partition(problems.vertex_problem(origin), origin, checked)
-
-
-def _options(**given: Any) -> Options:
-    known = [field.name for field in fields(Options)]
-    for name in given:
-        if name not in known:
-            hint = "".join(f" Did you mean {n!r}?" for n in get_close_matches(name, known, 1, 0.65))
-            raise OptionError(f"There is no option {name!r}.{hint}")
-    options = Options(**given)
-    for name in options.idle():
-        warnings.warn(f"{name} has no effect on this run.", SparseColorWarning, stacklevel=3)
-    return options

@@ -3,10 +3,12 @@
 import math
 import numbers
 import os
+import warnings
 from dataclasses import dataclass, fields
+from difflib import get_close_matches
 from typing import Any, Literal, TypedDict, get_args
 
-from sparsecolor.errors import OptionError
+from sparsecolor.errors import OptionError, SparseColorWarning
 
 DEFAULT_LOCAL_SPACE = 1_000_000
 MAX_DEPTH = 100
@@ -35,6 +37,7 @@ _INTEGERS = {
     "depth": (1, MAX_DEPTH),
     "query_budget": (1, 2**62),
     "local_space": (8, 100_000_000),
+    "num_colors": (1, 2**31 - 1),
     "threads": (1, 4096),
 }
 # Ranges that exclude their start.
@@ -51,11 +54,17 @@ class RunOptions(TypedDict, total=False):
     threads: int | None
 
 
-class ItemOptions(RunOptions, total=False):
-    """The keywords of `color_conflicts` and `color_edges`."""
+class DerivativeOptions(RunOptions, total=False):
+    """The keywords of `color_jacobian` and `color_hessian`."""
 
     effort: Effort | None
+
+
+class ItemOptions(DerivativeOptions, total=False):
+    """The keywords of `color_conflicts` and `color_edges`."""
+
     balance: bool | None
+    num_colors: int | None
     self_loops: SelfLoops | None
 
 
@@ -101,6 +110,7 @@ class Options:
     engine: EngineName = "auto"
     trace: bool = False
     threads: int | None = None
+    num_colors: int | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -114,7 +124,7 @@ class Options:
 
         algorithm = f"algorithm={self.algorithm!r}"
         if self.algorithm != "auto":
-            self.refuse(algorithm, "effort")
+            self.refuse(algorithm, "effort", "num_colors")
         if self.algorithm != "linear":
             self.refuse(algorithm, "initial")
         if self.algorithm == "derandomized":
@@ -123,6 +133,20 @@ class Options:
                 self.refuse(algorithm, "partition_method")
         else:
             self.refuse(algorithm, "palette_factor")
+
+    @staticmethod
+    def of(**given: Any) -> "Options":
+        """Check the keywords of a public function, and warn its caller of those that are idle."""
+        known = [field.name for field in fields(Options)]
+        for name in given:
+            if name not in known:
+                near = get_close_matches(name, known, 1, 0.65)
+                hint = "".join(f" Did you mean {other!r}?" for other in near)
+                raise OptionError(f"There is no option {name!r}.{hint}")
+        options = Options(**given)
+        for name in options.idle():
+            warnings.warn(f"{name} has no effect on this run.", SparseColorWarning, stacklevel=3)
+        return options
 
     @property
     def method(self) -> str:
@@ -135,7 +159,9 @@ class Options:
         if self.beta is not None and self.algorithm not in ("auto", "superlinear"):
             names = ["epsilon"]
         if self.method != "lca":
-            names += ["depth", "query_budget"]
+            names.append("depth")
+            if self.algorithm not in ("linear", "quadratic", "superquadratic"):
+                names.append("query_budget")
         return [name for name in names if getattr(self, name) != getattr(Options, name)]
 
     def refuse(self, where: str, *names: str) -> None:

@@ -7,10 +7,10 @@ hold the caller's ids, which the readers turn into the rounds' own, on Spark or 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
 import pyarrow as pa
@@ -21,8 +21,9 @@ from sparsecolor.arrays.spelling import is_plain, precedes, ranks, spell, unspel
 from sparsecolor.coloring.conflicts import ITEM_TAG, RESOURCE_TAG
 from sparsecolor.errors import InputError, SparseColorWarning
 from sparsecolor.io import Graph
+from sparsecolor.io.kinds import TableLike
 from sparsecolor.io.tables import Uses, value_table
-from sparsecolor.rounds.blocks.ingest import BAD_COLOR, EDGE, VERTEX, InputStats
+from sparsecolor.rounds.blocks.ingest import BAD_COLOR, EDGE, FORBIDDEN, VERTEX, InputStats
 from sparsecolor.tables import Frame, session_of, typed, union
 from sparsecolor.tables.collation import one_spelling
 from sparsecolor.tables.ids import IdType, cast_array, common_id_type
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 Recoder = Callable[[pa.RecordBatch], pa.RecordBatch]
+ForbiddenLike: TypeAlias = Union[TableLike, Mapping[Any, int | Iterable[int]]]  # noqa: UP007
 
 _COLUMNS = ["src", "dst", "role"]
 _MAX_COLOR = 2**31 - 1
@@ -86,20 +88,26 @@ class Problem:
         return one_spelling(self.rows, collated, shared=self.kind != "conflicts")
 
     def with_colors(self, colors: Any, what: str) -> Problem:
-        """Add to the rows the colors that a table gives. Ids widen to hold its ids too."""
+        """Add to the rows the colors that a table gives, or forbids. Ids widen to hold its ids."""
+        if what == "forbidden":
+            colors = forbidden_rows(colors, self.keys)
         table = value_table(colors, self.keys, "color", what, self.key_type)
         types = {f"{what}'s {key}": table.id_type(i) for i, key in enumerate(self.keys)}
         widest = common_id_type({"the graph's id": self.key_type} | types)
         spark = self.spark or session_of(table)
         is_table = self.kind == "conflicts"
         row_types = widest, self.row_types[1] if is_table else widest
-        table = table.bounded("color", _MAX_COLOR, BAD_COLOR)
+        if what == "forbidden":
+            table = table.bounded("color", _MAX_COLOR + FORBIDDEN, BAD_COLOR)
+            table = table.map(_as_forbidden, table.schema)
+        else:
+            table = table.bounded("color", _MAX_COLOR, BAD_COLOR)
         given = table.select(
             src=self.keys[0], dst=None if is_table else self.keys[-1], role="color"
         )
         ends = dict(zip(_COLUMNS, row_types, strict=False))
         rows = union([typed(part, ends, spark) for part in (self.rows, given)])
-        narrow = what == "previous" and pa.types.is_integer(widest.arrow)
+        narrow = what != "precolored" and pa.types.is_integer(widest.arrow)
         key_type = self.key_type if narrow else widest
         return replace(
             self, rows=rows, row_types=row_types, key_type=key_type, spark=spark, has_roles=True
@@ -166,6 +174,22 @@ def conflict_problem(uses: Uses) -> Problem:
     return Problem("conflicts", rows, (uses.items, uses.resources), uses.items, spark)
 
 
+def forbidden_rows(forbidden: Any, keys: Sequence[str]) -> Any:
+    """Turn a dict, whose values may be lists of colors, into a table with a row for each color."""
+    if not isinstance(forbidden, Mapping):
+        return forbidden
+    import pandas as pd
+
+    if len(keys) == 2 and not all(isinstance(k, tuple) and len(k) == 2 for k in forbidden):
+        raise InputError("The keys of forbidden must be pairs of ends.")
+    rows = [
+        (*(key if len(keys) == 2 else [key]), color)
+        for key, colors in forbidden.items()
+        for color in (colors if isinstance(colors, Iterable) else [colors])
+    ]
+    return pd.DataFrame(rows, columns=[*keys, "color"], dtype=object)
+
+
 def refuse_dangling_edges(graph: Graph) -> None:
     """Fail if a GraphFrame's edges mention vertices that it does not list."""
     if graph.attributes is None or graph.declared is None:
@@ -185,6 +209,13 @@ def _graph_problem(kind: str, graph: Graph, declared: Frame | None) -> Problem:
     return Problem(
         kind, union(parts), (ids, ids), ids, graph.spark, graph.is_adjacency, len(parts) > 1
     )
+
+
+def _as_forbidden(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        colors = batch["color"].to_numpy()
+        roles = pa.array(np.where(colors == BAD_COLOR, colors, FORBIDDEN - colors), pa.int32())
+        yield pa.record_batch([*batch.columns[:-1], roles], batch.schema.names)
 
 
 def _batch(*parts: tuple[pa.Array, pa.Array, pa.Array]) -> pa.RecordBatch:

@@ -209,12 +209,12 @@ def test_conflicts_with_fixed_colors():
         assert check.counts == {"conflicts": 0, "uncolored": 0, "inconsistent": 1}
 
 
-def test_a_jacobian_is_recovered_from_one_product_a_color(spark):
-    from examples import jacobian
-
-    estimate, exact, products = jacobian.run(size=12)
-    assert abs(estimate - exact).max() < 1e-9
-    assert products <= 8
+def test_items_warn_of_a_game_option_and_refuse_a_partition():
+    table = pd.DataFrame({"item": [1, 2], "resource": ["a", "a"]})
+    with pytest.warns(sc.SparseColorWarning, match="depth has no effect"):
+        assert sc.color_conflicts(table, depth=5).num_colors == 2
+    with pytest.raises(sc.OptionError, match="partition_method='lca' cannot be honored"):
+        sc.color_conflicts(table, depth=5, partition_method="lca")
 
 
 def test_display_escapes_ids_and_plots():

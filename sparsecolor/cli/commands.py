@@ -10,6 +10,12 @@ from sparsecolor.cli import flags
 
 if TYPE_CHECKING:
     from sparsecolor.cli.job import Job
+    from sparsecolor.tables.ids import IdType
+
+_num_colors = click.option(
+    "--num-colors", type=flags.Count(), help="Use exactly so many colors, as evenly as possible."
+)
+_forbidden = click.option("--forbidden", metavar="PATH", help="A table of colors to avoid.")
 
 
 class FailedCheck(Exception):
@@ -20,6 +26,11 @@ def _job(given: dict[str, Any], **defaults: Any) -> AbstractContextManager["Job"
     from sparsecolor.cli.job import job
 
     return job(given, **defaults)
+
+
+def _given_colors(job: "Job", ids: "IdType", *keys: str) -> dict[str, Any]:
+    forbidden = job.beside(ids, "forbidden", [*keys, "color"])
+    return job.given_colors(ids, *keys) | {"forbidden": forbidden}
 
 
 def _show(value: Any) -> str:
@@ -43,6 +54,8 @@ def commands() -> None:
 @flags.vertices
 @flags.output
 @flags.coloring
+@_num_colors
+@_forbidden
 @flags.distance
 @flags.algorithm
 @flags.partition
@@ -52,7 +65,7 @@ def color(**given: Any) -> None:
     """Color the vertices of a graph, and write (id, color)."""
     with _job(given) as job:
         graph = job.graph()
-        colors = job.given_colors(graph.id_type, "id")
+        colors = _given_colors(job, graph.id_type, "id")
         result = sc.color(graph, distance=given["distance"], **colors, **job.options)
         job.finish(result)
 
@@ -61,13 +74,15 @@ def color(**given: Any) -> None:
 @flags.graph_input
 @flags.output
 @flags.coloring
+@_num_colors
+@_forbidden
 @flags.run
 @flags.session
 def color_edges(**given: Any) -> None:
     """Color the edges of a graph, and write (src, dst, color)."""
     with _job(given) as job:
         graph = job.graph()
-        colors = job.given_colors(graph.id_type, "src", "dst")
+        colors = _given_colors(job, graph.id_type, "src", "dst")
         result = sc.color_edges(graph, **colors, **job.options)
         job.finish(result)
 
@@ -77,13 +92,15 @@ def color_edges(**given: Any) -> None:
 @flags.uses
 @flags.output
 @flags.coloring
+@_num_colors
+@_forbidden
 @flags.run
 @flags.session
 def color_conflicts(item: str | None, resource: tuple[str, ...], **given: Any) -> None:
     """Color items so that those sharing a resource differ, and write (id, color)."""
     with _job(given) as job:
         table: Any = job.uses(item, resource)
-        colors = job.given_colors(table.items, "id")
+        colors = _given_colors(job, table.items, "id")
         result = sc.color_conflicts(table, **colors, **job.options)
         job.finish(result)
 
@@ -119,6 +136,7 @@ def partition(write: str, **given: Any) -> None:
 @flags.vertices
 @flags.distance
 @flags.precolored
+@_forbidden
 @click.option("--edges", is_flag=True, help="COLORING is (src, dst, color).")
 @click.option("--conflicts", is_flag=True, help="INPUT is as for color-conflicts.")
 @flags.uses
@@ -137,7 +155,8 @@ def verify(
     from sparsecolor.io.request import NotSquareError
 
     conflicts = conflicts or bool(item or resource)
-    if beta is not None and (edges or conflicts or given["precolored"] or given["distance"] != 1):
+    has_colors = given["precolored"] or given["forbidden"]
+    if beta is not None and (edges or conflicts or has_colors or given["distance"] != 1):
         raise sc.OptionError("--beta checks a partition, and goes with no kind of coloring.")
     with _job(given) as job:
         source: Any
@@ -152,9 +171,9 @@ def verify(
         if beta is None:
             columns = ["src", "dst", "color"] if edges else ["id", "color"]
             colors: Any = job.beside(ids, "coloring", columns)
-            kept = job.beside(ids, "precolored", columns)
-            modes = {"distance": given["distance"], **job.options}
-            check = sc.verify(source, colors, precolored=kept, **modes)
+            rules = {flag: job.beside(ids, flag, columns) for flag in ("precolored", "forbidden")}
+            modes: dict[str, Any] = {"distance": given["distance"], **rules, **job.options}
+            check = sc.verify(source, colors, **modes)
         else:
             layers: Any = job.beside(ids, "coloring", ["id", "layer"])
             check = sc.verify_partition(source, layers, beta, **job.options)

@@ -1,12 +1,13 @@
 """Colors that come with the input: `precolored` ones, and those of a `previous` run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sparsecolor.arrays.block import Block
+from sparsecolor.arrays.csr import sum_by_key
 from sparsecolor.arrays.jit import Array
-from sparsecolor.coloring.state import Classes, tally_colors
+from sparsecolor.coloring.state import Classes, Coloring, tally_colors
 from sparsecolor.engine.messages import Payloads
 from sparsecolor.errors import InputError
 from sparsecolor.report import Details
@@ -14,6 +15,9 @@ from sparsecolor.rounds.graph import BlockGraph, BlockResult
 from sparsecolor.rounds.values import Values
 
 _EXAMPLES = 3
+# A task keeps a bit for each of its vertices and each given color, up to this many for each edge
+# that it may hold.
+_BITS = 256
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,65 @@ class Fixed:
 
 
 NOTHING_FIXED = Fixed(Values.constant(-1), Classes.of(Payloads()), {})
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """The numbers under which an algorithm sees the colors: the given ones first, then the others.
+
+    It takes low numbers first, and so opens a new color only where no given one is free. All given
+    colors from the last of the `apart` on share its number, which is then free for a vertex only if
+    all of them are.
+    """
+
+    given: Array
+    apart: int
+
+    @staticmethod
+    def of(graph: BlockGraph, given: Values) -> "Numbering":
+        """Keep all the `given` colors apart."""
+        with graph.round("given colors"):
+            colors = Classes.of(graph.run(_tally, {"color": given}).summary).colors
+        return Numbering(colors, len(colors))
+
+    @staticmethod
+    def bounded(graph: BlockGraph, given: Classes) -> "Numbering":
+        """Keep as many apart as a task has room for, and more than any greedy coloring needs."""
+        degrees, counts = sum_by_key(*map(graph.degree_tally.concat, ("degrees", "counts")))
+        greedy = np.minimum(degrees + 1, np.cumsum(counts[::-1])[::-1]).max(initial=0)
+        room = _BITS * max(graph.local_space // max(graph.num_vertices, 1), 1)
+        return Numbering(given.colors, min(len(given.colors), room + int(greedy)))
+
+    def numbers(self, _: Array, color: Array) -> Array:
+        """Edit given colors into their numbers."""
+        number = np.minimum(np.searchsorted(self.given, color), self.apart - 1)
+        return np.where(color < 0, color, number)
+
+    def colors(self, _: Array, number: Array) -> Array:
+        """Edit numbers into colors."""
+        color, later = number.astype(np.int64), number >= self.apart
+        unused_below = self.given - np.arange(len(self.given))
+        ranks = color[later] - self.apart
+        color[later] = ranks + np.searchsorted(unused_below, ranks, side="right")
+        known = (number >= 0) & ~later
+        color[known] = self.given[number[known]]
+        return color
+
+    def numbered(self, fixed: Fixed) -> Fixed:
+        """Return `fixed` in numbers. Where those are shared, its neighbors may share one."""
+        numbers = self.numbers(self.given, fixed.classes.colors)
+        classes = Classes(*sum_by_key(numbers, fixed.classes.sizes))
+        return replace(fixed, color=fixed.color.map(self.numbers), classes=classes)
+
+    def restored(self, graph: BlockGraph, coloring: Coloring, fixed: Values) -> Coloring:
+        """Return a coloring that was found in numbers, with the colors of `fixed` as they were."""
+        color, shared = coloring.color.map(self.colors), len(self.given) - self.apart
+        if shared:
+            with graph.round("given colors"):
+                inputs = {"color": color, "fixed": fixed}
+                color = graph.run(_restore, inputs, combine={"color": np.maximum}).values["color"]
+        bound = max(coloring.palette_bound + shared, int(self.given.max(initial=-1)) + 1)
+        return replace(coloring, color=color, palette_bound=bound)
 
 
 def fix_colors(graph: BlockGraph, given: Values, *, repair: bool) -> Fixed:
@@ -72,6 +135,14 @@ def _drop_conflicts(block: Block, color: Array) -> BlockResult:
         "heads": block.vertices[heads[:_EXAMPLES]],
     }
     return BlockResult({"color": color}, {"conflicts": len(tails), **examples})
+
+
+def _tally(block: Block, color: Array) -> BlockResult:
+    return BlockResult(summary=tally_colors(color[: block.num_reported]))
+
+
+def _restore(_: Block, color: Array, fixed: Array) -> BlockResult:
+    return BlockResult({"color": np.where(fixed < 0, color, fixed)})
 
 
 def _compare(block: Block, previous: Array, color: Array) -> BlockResult:

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import pyarrow as pa
 
-from sparsecolor.coloring.conflicts.items import color_items
-from sparsecolor.coloring.dispatch import color_graph
+from sparsecolor.coloring.dispatch import color_problem
+from sparsecolor.coloring.slots.forbidden import Forbidden, load_forbidden
 from sparsecolor.engine.cluster import Release
 from sparsecolor.engine.restart import restarting
 from sparsecolor.errors import InputError, OptionError, SparseColorWarning, VerificationError
@@ -32,30 +32,37 @@ _AnyResult = TypeVar("_AnyResult", ColoringResult, PartitionResult)
 
 @restarting
 def run_coloring(
-    problem: Problem, origin: Graph | None, options: Options, precolored: Any, previous: Any
+    problem: Problem,
+    origin: Graph | None,
+    options: Options,
+    precolored: Any,
+    previous: Any,
+    forbidden: Any,
 ) -> ColoringResult:
     """Color the vertices or items of `problem`."""
     if precolored is not None and previous is not None:
         raise OptionError("precolored and previous cannot be honored together. Give one of them.")
     name, colors = ("previous", previous) if precolored is None else ("precolored", precolored)
-    if colors is not None and options.algorithm != "auto":
-        raise OptionError(f"{name} cannot be honored with algorithm={options.algorithm!r}.")
     if problem.has_items:
         names = ("algorithm", "epsilon", "arboricity", "beta", "partition_method", "trace")
         options.refuse(f"a coloring of kind {problem.kind!r}", *names)
-    if colors is not None:
-        problem = problem.with_colors(colors, name)
+    for what, table in (name, colors), ("forbidden", forbidden):
+        if table is not None and options.algorithm != "auto":
+            raise OptionError(f"{what} cannot be honored with algorithm={options.algorithm!r}.")
+        problem = problem if table is None else problem.with_colors(table, what)
     if origin is not None:
         refuse_dangling_edges(origin)
     task = {"task": problem.kind, "given": None if colors is None else name}
 
     with ExitStack() as stack:
-        run = _Run(stack, problem, options, task)
+        run = Run(stack, problem, options, task)
         graph = run.graph
         given = None if colors is None else loading.load_colors(graph, run.source)
+        barred = Forbidden() if forbidden is None else run.load_forbidden()
         run.forget_input()
-        solve = color_items if problem.has_items else color_graph
-        coloring, classes = solve(graph, options, given, previous is not None)
+        coloring, classes = color_problem(
+            graph, options, given, barred, has_items=problem.has_items, repair=previous is not None
+        )
         if (stored := run.engine.inherited_result()) is not None:
             coloring, classes = inherit_colors(stored, problem, graph, coloring, given)
         clique = problem.restore(graph.ids_of(coloring.clique))
@@ -78,7 +85,7 @@ def run_partition(problem: Problem, origin: Graph, options: Options) -> Partitio
     """Give the vertices of `problem` their layers."""
     refuse_dangling_edges(origin)
     with ExitStack() as stack:
-        run = _Run(stack, problem, options, {"task": "partition"})
+        run = Run(stack, problem, options, {"task": "partition"})
         layering = layer_graph(run.graph, options)
         check_layers(run.graph, layering)
         if (stored := run.engine.inherited_result()) is not None:
@@ -89,7 +96,7 @@ def run_partition(problem: Problem, origin: Graph, options: Options) -> Partitio
         return run.result(PartitionResult, report, origin, [release, release_edges], frame, edges)
 
 
-class _Run:
+class Run:
     """The steps that every run shares. Its engine is open until `stack` closes."""
 
     def __init__(
@@ -112,6 +119,16 @@ class _Run:
         self.graph = loading.build_graph(self.engine, self.source, lookup)
         if options.trace:
             self.graph = replace(self.graph, trace=Trace(self.graph))
+
+    def load_forbidden(self) -> Forbidden:
+        """Find the input's forbidden pairs. An id that the graph lacks may be a slip of the pen."""
+        given = loading.route_colors(self.graph, self.source)
+        forbidden = load_forbidden(self.graph, given, self._options.num_colors)
+        if forbidden.unknown:
+            examples = ", ".join(map(repr, self._problem.restore(forbidden.unknown)))
+            message = f"forbidden has ids that the input lacks, such as {examples}."
+            warnings.warn(f"{message} They were passed over.", SparseColorWarning, stacklevel=5)
+        return forbidden
 
     def forget_input(self) -> None:
         """Let the input's table be released."""

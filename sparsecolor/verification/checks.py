@@ -25,6 +25,7 @@ from sparsecolor.io.kinds import (
 from sparsecolor.io.request import NotSquareError
 from sparsecolor.io.tables import Uses, value_table
 from sparsecolor.options import EngineName, Options
+from sparsecolor.problems import ForbiddenLike, forbidden_rows
 from sparsecolor.results import ColoringResult, PartitionResult
 from sparsecolor.run.placement import stays_local
 from sparsecolor.tables import Frame, as_frame, session_of
@@ -79,6 +80,13 @@ class Verification(_Check):
         """DataFrame (id) of what has no color, or a null or negative one."""
         return self._frame("uncolored")
 
+    @property
+    def forbidden(self) -> DataFrame:
+        """DataFrame (id, color) of the `forbidden` colors that were taken."""
+        if "forbidden" not in self.counts:
+            raise OptionError("This check was given no forbidden colors. Pass forbidden to verify.")
+        return self._frame("forbidden")
+
 
 class PartitionCheck(_Check):
     """The faults of a β-partition."""
@@ -105,6 +113,7 @@ def verify(
     item: ColumnLike | None = None,
     resource: ResourcesLike | None = None,
     precolored: ColorsLike | None = None,
+    forbidden: ForbiddenLike | None = None,
     engine: EngineName | None = None,
 ) -> Verification:
     """Check a coloring, from this library or any other. Self-loops are ignored.
@@ -115,6 +124,7 @@ def verify(
         colors: A result, a dict, or a DataFrame (id, color). With (src, dst, color), or with pairs
             of vertices for keys, it colors the edges.
         precolored: Colors that must have been kept.
+        forbidden: Colors that must not have been taken.
     """
     if distance not in (1, 2):
         raise OptionError(f"distance must be 1 or 2, not {distance!r}.")
@@ -135,12 +145,14 @@ def verify(
         )
 
     values = {"the coloring": colors} | ({} if precolored is None else {"precolored": precolored})
+    values |= {} if forbidden is None else {"forbidden": forbidden_rows(forbidden, keys)}
     joins, spark, rows, declared, tables = _placed(source, values, keys, "color", engine)
+    barred = None if forbidden is None else tables.pop()
     if isinstance(source, Uses):
         kind = "conflicts"
     else:
         kind = "edges" if len(keys) == 2 else "distance-2" if distance == 2 else "vertices"
-    faults = joins.coloring_faults(kind, rows, declared, tables)
+    faults = joins.coloring_faults(kind, rows, declared, tables, barred)
     return Verification(joins.count(faults), _frames(faults), spark)
 
 

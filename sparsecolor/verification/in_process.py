@@ -17,11 +17,16 @@ from sparsecolor.tables.arrow import columns_of
 
 
 def coloring_faults(
-    kind: str, rows: pa.Table, declared: pa.Table | None, colors: Sequence[pa.Table]
+    kind: str,
+    rows: pa.Table,
+    declared: pa.Table | None,
+    colors: Sequence[pa.Table],
+    forbidden: pa.Table | None,
 ) -> dict[str, pa.Table]:
     """Check the first of `colors`. The others must agree with it."""
     keyed = rows.select([0]) if kind == "conflicts" else rows
-    ids, ends, things, values = _numbered(keyed, declared, colors)
+    tables = colors if forbidden is None else [*colors, forbidden]
+    ids, ends, things, values = _numbered(keyed, declared, tables)
     size = max(len(ids), 1)
     if kind == "conflicts":
         resources = columns_of(rows)[1]
@@ -51,12 +56,18 @@ def coloring_faults(
         is_first = run_starts(resource) | run_starts(color)
         first = item[is_first][np.cumsum(is_first) - 1]
         conflicts = _distinct(np.stack([first, item, color])[:, ~is_first])
-    src, dst, color = *conflicts[:2], pa.array(conflicts[2], colors[0].columns[-1].type)
-    return {
+    color_type = colors[0].columns[-1].type
+    src, dst, color = *conflicts[:2], pa.array(conflicts[2], color_type)
+    faults = {
         "conflicts": pa.table({"src": named(src), "dst": named(dst), "color": color}),
         "uncolored": pa.table({"id": named(np.setdiff1d(things, given[0]))}),
-        "inconsistent": pa.table({"id": named(_repeated(np.hstack(values)))}),
+        "inconsistent": pa.table({"id": named(_repeated(np.hstack(values[: len(colors)])))}),
     }
+    if forbidden is not None:
+        thing, barred, color = _join(_distinct(values[-1]), 0, given)
+        thing, color = thing[barred == color], pa.array(color[barred == color], color_type)
+        faults["forbidden"] = pa.table({"id": named(thing), "color": color})
+    return faults
 
 
 def partition_faults(

@@ -15,7 +15,11 @@ _NULLS = "nulls"
 
 
 def coloring_faults(
-    kind: str, rows: DataFrame, declared: DataFrame | None, colors: Sequence[DataFrame]
+    kind: str,
+    rows: DataFrame,
+    declared: DataFrame | None,
+    colors: Sequence[DataFrame],
+    forbidden: DataFrame | None,
 ) -> dict[str, DataFrame]:
     """Check the first of `colors`. The others must agree with it."""
     given, *kept = (_values(table, "color") for table in colors)
@@ -37,12 +41,15 @@ def coloring_faults(
         first = "min(id) OVER (PARTITION BY resource, color) AS src"
         pairs = uses.join(given, "id").selectExpr(first, "id AS dst", "color")
         conflicts = pairs.where("src <> dst").distinct()
-    return {
+    faults = {
         "conflicts": conflicts.select("src", "dst", "color"),
         "uncolored": things.join(given, "id", "left_anti"),
         "inconsistent": _repeated(_union([given, *kept])),
         _NULLS: nulls,
     }
+    if forbidden is not None:
+        faults["forbidden"] = given.join(_values(forbidden, "color"), ["id", "color"], "left_semi")
+    return faults
 
 
 def partition_faults(

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import sparsecolor as sc
 from sparsecolor import InputError
 from tests.graphs import LOOKUPS, assert_proper, graphs, public, seeds, small_spaces
 from tests.public_graphs import needs_public_graphs
@@ -73,3 +74,22 @@ def test_balance_adds_no_color_and_grows_no_largest_class(graph, space, lookup, 
 def test_balanced_classes_are_within_a_tenth_of_the_mean(name, space):
     sizes = Colored(public(name), balance=True, local_space=space).classes.sizes
     assert sizes.max() <= 1.1 * sizes.mean()
+
+
+def test_given_colors_are_used_before_any_other():
+    path = nx.path_graph(10)
+    assert set(sc.color(path, precolored={0: 5, 9: 7}).class_sizes) == {5, 7}
+    edges = sc.color_edges(path, precolored={(0, 1): 5, (1, 2): 7})
+    assert set(edges.class_sizes) == {5, 7}
+    assert set(sc.color(nx.complete_graph(4), precolored={0: 1, 1: 9}).class_sizes) == {0, 1, 2, 9}
+
+
+@pytest.mark.parametrize("space", [300, 2000])
+@pytest.mark.parametrize("lookup", LOOKUPS)
+def test_more_given_colors_than_a_task_keeps_apart(space, lookup):
+    graph = nx.wheel_graph(1000)
+    fixed = {v: 2 * v for v in range(1, 1000) if v % 4}
+    result = Colored(graph, given=fixed, local_space=space, lookup=lookup, balance=True)
+    assert_proper(graph, result.colors)
+    assert fixed.items() <= result.colors.items()
+    assert result.count == len(fixed) + 1

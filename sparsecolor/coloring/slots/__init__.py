@@ -1,0 +1,1 @@
+"""Fixed slots: `num_colors` and `forbidden`, built on given colors and on balancing."""
