@@ -1,5 +1,6 @@
 """The executors' side of a round: Arrow batches in, a task for each block, Arrow batches out."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
@@ -29,6 +30,13 @@ def run_export(export: RowWriter, batches: Batches) -> Batches:
     """Turn each block's messages into rows for the caller."""
     for block, inbox in _inboxes(batches):
         yield export(block, inbox)
+
+
+def partition() -> int:
+    """Return the number of the Spark task that is running, or 0 outside of one."""
+    module = sys.modules.get("pyspark.taskcontext")
+    context = None if module is None else module.TaskContext.get()
+    return 0 if context is None else context.partitionId()
 
 
 def _inboxes(batches: Batches) -> Iterator[tuple[int, Inbox]]:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from sparsecolor.arrays import ids
 from sparsecolor.arrays.csr import SLOT_BITS, distinct, groups
 from sparsecolor.arrays.jit import Array, kernel, read_only
+from sparsecolor.engine import worker
 from sparsecolor.engine.cluster import chunks
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Shared
 from sparsecolor.errors import InputError
@@ -25,6 +26,8 @@ _ITS_EDGE, _ITS_SRC, _ITS_DST = 1, 2, 4
 # A chunk sends a message to every block, so smaller ones would cost more than their two megabytes.
 _SMALLEST_CHUNK = 1 << 17
 _COPIES = 256
+# So many readers show the driver their first rows: more of them where ids are text.
+_HEADS, _HEAD_ROWS, _HEAD_TEXT_ROWS = 20, 500, 10_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class InputStats:
     self_loops: int
     fingerprint: str
     layout: Layout
+    head: pa.Table | None  # some of the first rows, as the caller gave them
 
 
 def read_chunks(
@@ -87,6 +91,16 @@ def read_chunks(
         )
 
 
+def show_head(batch: pa.RecordBatch) -> Iterator[Message]:
+    """Send the driver the start of a reader's first batch, unless many readers come before it."""
+    if worker.partition() < _HEADS:
+        has_text = any(kind in (pa.string(), pa.large_string()) for kind in batch.schema.types)
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, batch.schema) as stream:
+            stream.write_batch(batch.slice(0, _HEAD_TEXT_ROWS if has_text else _HEAD_ROWS))
+        yield Message(DRIVER, "head", {"rows": np.frombuffer(sink.getvalue(), np.uint8)})
+
+
 def input_stats(inbox: Inbox, local_space: int) -> InputStats:
     """Add up what the readers saw, and refuse bad rows."""
     problems, stats = inbox["problems"], inbox["census"]
@@ -106,6 +120,7 @@ def input_stats(inbox: Inbox, local_space: int) -> InputStats:
         )
     sample = _without_repeats(stats.concat("src"), stats.concat("dst"))
     vertices = len(distinct(stats.concat("vertices")))
+    heads = [pa.ipc.open_stream(head["rows"]).read_all() for head in inbox["head"][:_HEADS]]
     return InputStats(
         rows=stats.total("rows"),
         bytes_read=stats.total("bytes_read"),
@@ -113,6 +128,7 @@ def input_stats(inbox: Inbox, local_space: int) -> InputStats:
         self_loops=stats.total("self_loops"),
         fingerprint=f"{stats.total('fingerprint') % 2**64:016x}",
         layout=plan_layout(sample["src"], sample["dst"], vertices, local_space),
+        head=pa.concat_tables(heads) if heads else None,
     )
 
 

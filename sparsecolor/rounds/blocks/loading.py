@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -135,8 +136,11 @@ def unpack_edges(payloads: Frame, id_type: pa.DataType) -> Frame:
 
 
 def _read_encoded(reader: RowReader, encode: Encoder | None, batches: Batches) -> Iterator[Message]:
-    batches = map(_with_roles, batches)
-    yield from reader(batches if encode is None else map(encode, batches))
+    batches = map(_with_roles, filter(len, batches))
+    if (first := next(batches, None)) is not None:
+        yield from ingest.show_head(first)
+        batches = chain([first], batches)
+        yield from reader(batches if encode is None else map(encode, batches))
 
 
 def _with_roles(rows: pa.RecordBatch) -> pa.RecordBatch:
