@@ -63,12 +63,15 @@ _SATURATION, _RANK, _FIRST_WORD, _WORDS = range(4)
 _COLORED = -1
 
 
-def color_around(indptr: Array, neighbors: Array, blocked: Array) -> Array:
+def color_around(indptr: Array, neighbors: Array, blocked: Array, forced_by: int = 0) -> Array:
     """Color a symmetric graph by DSATUR (Brélaz, 1979), and return its (n,) colors.
 
     The next vertex is the one with the most colors forbidden. Ties go to the highest degree,
     counting blocked colors as neighbors, and then to the lowest number. With nothing blocked, a
     bipartite graph takes two colors.
+
+    `forced_by` is a palette, within which all blocked colors lie. With it, a vertex is colored only
+    if it has exactly one of those colors left, and any other gets -1.
     """
     graph = Adjacency.of(indptr, neighbors)
     fields, forbidden, ranked, reaching = _vertex_tables(graph, blocked)
@@ -82,8 +85,8 @@ def color_around(indptr: Array, neighbors: Array, blocked: Array) -> Array:
     level_starts = first_leaf + level_ends - reaching
     queue = np.zeros((first_leaf + level_ends[0]) // 64 + 1, np.int64)
 
-    colors = np.empty(graph.size, np.int64)
-    _most_saturated_first(*graph, fields, forbidden, ranked, level_starts, queue, colors)
+    colors = np.full(graph.size, -1, np.int64)
+    _most_saturated_first(*graph, fields, forbidden, ranked, level_starts, queue, colors, forced_by)
     return colors
 
 
@@ -115,6 +118,7 @@ def _most_saturated_first(
     level_starts: Array,
     queue: Array,
     colors: Array,
+    forced_by: int,
 ) -> None:
     # The queue is a 64-ary tree: bit b of word i says that node 64i + 1 + b has a slot in use.
     def slot_of(vertex: int) -> int:
@@ -144,13 +148,15 @@ def _most_saturated_first(
         while level > 0 and slot >= level_starts[level - 1]:
             level -= 1
         vertex = ranked[slot - level_starts[level]]
+        fields[vertex, _SATURATION] = _COLORED
+        if forced_by and level != forced_by - 1:
+            continue
 
         word = 0
         while forbidden[fields[vertex, _FIRST_WORD] + word] == -1:
             word += 1
         bit = trailing_zeros(~forbidden[fields[vertex, _FIRST_WORD] + word])
         colors[vertex] = 64 * word + bit
-        fields[vertex, _SATURATION] = _COLORED
 
         for arc in range(indptr[vertex], indptr[vertex + 1]):
             neighbor = neighbors[arc]

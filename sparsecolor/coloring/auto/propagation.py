@@ -20,10 +20,12 @@ from sparsecolor.engine.messages import Payload
 from sparsecolor.rounds import gather
 from sparsecolor.rounds.graph import BlockResult
 from sparsecolor.sequential.adjacency import Adjacency
-from sparsecolor.sequential.forcing import MAX_PALETTE, force_colors
+from sparsecolor.sequential.greedy import color_around
 
 # Waves that leave more than this share of the vertices have failed.
 _LEFT = 0.1
+# A seed's colors are the bits of one signed word.
+_MOST_COLORS = 63
 
 
 def propagate(progress: Progress) -> Progress:
@@ -42,7 +44,7 @@ def propagate(progress: Progress) -> Progress:
     # A pattern has classes of about one size, and the regions' rims add a few small ones.
     palette = int(np.count_nonzero(2 * draft.classes.sizes > draft.classes.sizes.max()))
     number, fixed = draft.regions.number, progress.fixed.color
-    is_tight = palette <= min(max(floor, progress.sparse_palette), MAX_PALETTE)
+    is_tight = palette <= min(max(floor, progress.sparse_palette), _MOST_COLORS)
     if not is_tight or max(floor, palette) >= progress.classes.palette or 4 * number > waves**2:
         return progress
     inputs = {"region": draft.regions.of, "fixed": fixed, "color": draft.color.map(_complement)}
@@ -86,14 +88,15 @@ def _send_front(
 
 def _force(palette: int, is_seed: bool, _: int, region: Subgraph) -> Payload:
     graph = Adjacency.of(region.indptr, region.neighbors)
-    allowed = ((1 << palette) - 1) & ~np.bitwise_or.reduce(region.blocked, axis=1).view(np.int64)
+    blocked = np.bitwise_or.reduce(region.blocked, axis=1, keepdims=True)
     if is_seed:
         # The best connected vertex is away from the region's rim, where its colors may be loose.
         tails = np.repeat(np.arange(graph.size), graph.degrees)
         center = np.bincount(tails, graph.degrees[graph.neighbors], graph.size).argmax()
         seed = np.append(graph.neighbors[tails == center], center)
-        allowed[seed] &= 1 << region.fields["own"][seed]
-    color = force_colors(graph, allowed)
+        others = (1 << palette) - 1 & ~(1 << region.fields["own"][seed])
+        blocked[seed, 0] |= others.view(np.uint64)
+    color = color_around(*graph, blocked, forced_by=palette)
     return {"vertices": region.vertices[color >= 0], "color": color[color >= 0]}
 
 

@@ -1,18 +1,19 @@
+"""DSATUR, held to the colors that are forced."""
+
 import random
 
 import networkx as nx
-import numpy as np
 from hypothesis import given
 
-from sparsecolor.sequential.adjacency import Adjacency
-from sparsecolor.sequential.forcing import MAX_PALETTE, force_colors
+from sparsecolor.sequential.greedy import color_around
 from tests.graphs import graphs, seeds
+from tests.sequential.sample_graphs import pack_blocked
 
 
-def forced(graph, allowed):
+def forced(graph, allowed, palette):
     matrix = nx.to_scipy_sparse_array(graph, range(len(graph)), format="csr")
-    bits = np.array([sum(1 << color for color in allowed[v]) for v in range(len(graph))])
-    return force_colors(Adjacency.of(matrix.indptr, matrix.indices), bits).tolist()
+    blocked = pack_blocked([set(range(palette)) - colors for colors in allowed], 1)
+    return color_around(matrix.indptr, matrix.indices, blocked, palette).tolist()
 
 
 def slowly_forced(graph, allowed):
@@ -30,10 +31,9 @@ def test_it_finds_all_that_follows_from_a_proper_coloring(graph, seed):
     proper = nx.greedy_color(graph)
     palette = set(proper.values())
     allowed = [{proper[v]} if rng.random() < 0.4 else palette for v in range(len(graph))]
-    assert forced(graph, allowed) == slowly_forced(graph, allowed)
+    assert forced(graph, allowed, len(palette)) == slowly_forced(graph, allowed)
 
 
 def test_a_contradiction_leaves_a_vertex_without_a_color():
-    top = MAX_PALETTE - 1
-    colors = forced(nx.cycle_graph(5), [{top}, *[{0, top}] * 4])
-    assert colors == [top, 0, top, -1, 0]
+    colors = forced(nx.cycle_graph(5), [{62}, *[{0, 62}] * 4], 63)
+    assert colors == [62, 0, 62, 0, -1]
