@@ -18,14 +18,10 @@ def falling(keys: Array) -> Array:
     return rising(keys.max(initial=0) - keys)
 
 
-def by_class(colors: Array, class_keys: Array) -> Array:
-    """Return the vertices class by class, in rising order of `class_keys`, one key a color."""
-    return rising(np.argsort(np.argsort(class_keys, kind="stable"))[colors])
-
-
 def big_classes_first(colors: Array) -> Array:
     """Return the vertices class by class, from the largest color class to the smallest."""
-    return by_class(colors, -np.bincount(colors))
+    places = np.argsort(falling(np.bincount(colors)))
+    return rising(places[colors])
 
 
 def smallest_last(indptr: Array, neighbors: Array) -> tuple[Array, Array]:

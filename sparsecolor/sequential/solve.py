@@ -11,7 +11,7 @@ from sparsecolor.sequential.adjacency import Adjacency
 from sparsecolor.sequential.clique import clique_among
 from sparsecolor.sequential.ejection import eject
 from sparsecolor.sequential.greedy import color_around, first_fit
-from sparsecolor.sequential.order import big_classes_first, by_class, falling, smallest_last
+from sparsecolor.sequential.order import big_classes_first, falling, smallest_last
 from sparsecolor.sequential.prng import Stream
 from sparsecolor.sequential.tabu import tabu_search
 
@@ -43,12 +43,9 @@ _MILLION = 1_000_000
 _QUICK_CLIQUE = _Budget(4 * _MILLION, 20 * _MILLION)
 _CLIQUE = _Budget(20 * _MILLION, 80 * _MILLION)
 _LONG_CLIQUE = _Budget(500 * _MILLION, 500 * _MILLION)
-_ITERATED_GREEDY = _Budget(15 * _MILLION, 40 * _MILLION)
 _EJECTION = _Budget(70 * _MILLION, 400 * _MILLION)
 _LONG_EJECTION = _Budget(2_000 * _MILLION, 5_000 * _MILLION)
 _TABU = _Budget(9_000 * _MILLION, 9_000 * _MILLION)
-# The steps charged for the calls into NumPy around a pass of iterated greedy.
-_PASS_STEPS = 30_000
 
 # A search takes a graph, its coloring, a smaller palette, steps and random numbers. It returns
 # a coloring within that palette, or None, and the steps that it has left.
@@ -59,7 +56,7 @@ def solve_core(indptr: Array, neighbors: Array, effort: str, attempt: int = 0) -
     """Color a symmetric graph with at most degeneracy + 1 colors, and find a large clique.
 
     `low` effort is smallest-last. `normal` also tries largest-first and DSATUR, and improves the
-    best by iterated greedy and ejection chains. `high` goes on with tabu search, seeded by
+    best by ejection chains. `high` goes on with tabu search, seeded by
     `attempt`. Each stops at the lower bound. The last pass is first-fit with the largest classes
     first, so every vertex has neighbors of all lower colors.
     """
@@ -67,7 +64,6 @@ def solve_core(indptr: Array, neighbors: Array, effort: str, attempt: int = 0) -
     solver.raise_bound(_QUICK_CLIQUE if effort == "low" else _CLIQUE)
     if effort != "low":
         solver.try_other_orders()
-        solver.descend(_iterated_greedy, _ITERATED_GREEDY)
         solver.descend(_ejection_chains, _EJECTION)
     if effort == "high":
         solver.raise_bound(_LONG_CLIQUE)
@@ -167,26 +163,6 @@ class _Solver:
 def _extension_order(core_colors: Array, size: int) -> Array:
     """Return the core class by class, and then the other vertices below `size`."""
     return np.concatenate([big_classes_first(core_colors), np.arange(len(core_colors), size)])
-
-
-def _iterated_greedy(
-    graph: Adjacency, colors: Array, palette: int, steps: int, stream: Stream
-) -> tuple[Array | None, int]:
-    """Recolor class by class, which never adds a color (Culberson and Luo, 1996)."""
-    turn = 0
-    while steps > 0:
-        if turn % 4 == 1:
-            order = big_classes_first(colors)
-        elif turn % 4 == 3:
-            order = by_class(colors, stream.words(palette + 1))
-        else:
-            order = falling(colors)
-        colors = _fit(graph, order)
-        steps -= graph.pass_steps + _PASS_STEPS
-        turn += 1
-        if _count(colors) <= palette:
-            return colors, steps
-    return None, steps
 
 
 def _ejection_chains(
