@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from sparsecolor.arrays.csr import run_starts
+from sparsecolor.arrays.csr import offsets, run_starts
+from sparsecolor.arrays.ids import mix
 from sparsecolor.arrays.jit import Array, kernel
 from sparsecolor.sequential.adjacency import plain
 
 # A cell is `resource << _WORD_BITS | color // 64`, and colors stay below 2^31.
 _WORD_BITS = 25
+# A resource with this many items to color is busy.
+_BUSY = 64
 
 
 def cells_of(resources: Array, colors: Array) -> tuple[Array, Array]:
@@ -29,12 +32,17 @@ def first_fit_items(
 
     The rows list each item's resources. `cells` and `bits` hold the colors in use at the start.
     """
-    known, local = np.unique(resources, return_inverse=True)
+    known, local, loads = np.unique(resources, return_inverse=True, return_counts=True)
     table = np.zeros((1 << int(1.5 * (len(resources) + len(cells)) + 1).bit_length(), 2), np.int64)
     local_cells = np.searchsorted(known, cells >> _WORD_BITS) << _WORD_BITS
     local_cells |= cells & (1 << _WORD_BITS) - 1
     colors = np.empty(len(indptr) - 1, np.int64)
-    arrays = indptr, local, order, local_cells, bits, np.zeros(len(known)), colors
+    # Items that have the same busy resources are of one kind.
+    is_busy = loads >= _BUSY
+    sums = offsets(mix(resources).view(np.int64) * is_busy[local])[indptr]
+    kinds = np.unique(np.diff(sums), return_inverse=True)[1]
+    scratch = np.zeros(len(known)), np.zeros((kinds.max(initial=0) + 1, 2))
+    arrays = indptr, local, order, local_cells, bits, is_busy, kinds, *scratch, colors
     _first_fit_items(table, *(plain(array, np.int64) for array in arrays))
     return colors
 
@@ -47,10 +55,15 @@ def _first_fit_items(
     order: Array,
     cells: Array,
     bits: Array,
+    is_busy: Array,
+    kinds: Array,
     full_words: Array,
+    full_runs: Array,
     colors: Array,
 ) -> None:
-    # `table` is a hash table of (cell, bits), in which a row with no bits is empty.
+    # `table` is a hash table of (cell, bits), in which a row with no bits is empty. A search
+    # starts after the words that one resource fills alone. It also skips the longest known run of
+    # words that the busy resources of its kind fill together, or else it would take quadratic time.
     def row_of(cell: int) -> int:
         row = ((cell >> _WORD_BITS) * 0x2545F4914F6CDD1D >> 24) + cell * 40503 & len(table) - 1
         while table[row, 1] != 0 and table[row, 0] != cell:
@@ -67,13 +80,22 @@ def _first_fit_items(
             while table[row_of(resource << _WORD_BITS | full_words[resource]), 1] == -1:
                 full_words[resource] += 1
             word = max(word, full_words[resource])
+        kind, since = kinds[item], word
         while True:
-            taken = 0
+            if full_runs[kind, 0] <= word < full_runs[kind, 1]:
+                since, word = min(since, full_runs[kind, 0]), full_runs[kind, 1]
+            taken = shared = 0
             for arc in range(indptr[item], indptr[item + 1]):
-                taken |= table[row_of(resources[arc] << _WORD_BITS | word), 1]
+                used = table[row_of(resources[arc] << _WORD_BITS | word), 1]
+                taken |= used
+                shared |= used * is_busy[resources[arc]]
             if taken != -1:
                 break
             word += 1
+            if shared != -1:
+                since = word
+        if word - since > full_runs[kind, 1] - full_runs[kind, 0]:
+            full_runs[kind, 0], full_runs[kind, 1] = since, word
         bit = 0
         while taken >> bit & 1:
             bit += 1

@@ -26,6 +26,7 @@ class ConflictBounds:
     color: Values
     busiest: Values  # for an item, the load of its busiest resource
     load: int  # the most items that one resource has, and so the fewest colors
+    resource: int  # the vertex that has that load
     clique: Array
     reach: int
     pairs: int  # of items on one resource, counted once for each resource
@@ -59,8 +60,8 @@ def find_bounds(graph: BlockGraph, given: Values) -> ConflictBounds:
         classes = Classes.of(tally)
         items = tally.total("uncolored") + int(classes.sizes.sum())
         clique = summary.concat("item")[:1]
+        resource = max(summary, key=lambda part: part["load"], default={"resource": -1})["resource"]
         if load := summary.largest("load"):
-            resource = max(summary, key=lambda part: part["load"])["resource"]
             share = min(max(graph.local_space, _LISTED) / load, 1)
             listed = graph.run(partial(_items_of, resource=resource, share=share), {})
             clique = listed.summary.concat("items")
@@ -69,6 +70,7 @@ def find_bounds(graph: BlockGraph, given: Values) -> ConflictBounds:
         color=outcome.values["color"],
         busiest=outcome.values["busiest"],
         load=max(load, len(clique)),
+        resource=resource,
         clique=clique,
         reach=tally.largest("rivals") + 1,
         pairs=summary.total("rivals") // 2,

@@ -22,6 +22,7 @@ from sparsecolor.coloring.check import check_coloring
 from sparsecolor.coloring.conflicts import claims, pairs
 from sparsecolor.coloring.conflicts.bitsets import pick_free
 from sparsecolor.coloring.conflicts.bounds import ConflictBounds, find_bounds
+from sparsecolor.coloring.conflicts.busiest import count_off
 from sparsecolor.coloring.conflicts.check import check_items
 from sparsecolor.coloring.conflicts.claims import Verdicts
 from sparsecolor.coloring.conflicts.window import Window, color_window
@@ -99,6 +100,8 @@ def _by_pairs(
 def _color_the_rest(graph: BlockGraph, bounds: ConflictBounds, color: Values) -> Values:
     room = bounds.window_room(graph)
     palette = min(max(bounds.load, len(bounds.given.colors)), bounds.reach)
+    if bounds.has_busy_hub and not len(bounds.given.colors):
+        color = count_off(graph, color, bounds.resource)
     stalled = False
     for seed in range(2**31):
         with graph.round("items") as entry:

@@ -51,12 +51,16 @@ def color_window(
     """Color the items of `window`, unless the colors in use around them fill too many cells."""
     cluster, tasks = graph.cluster, graph.num_blocks
     inputs = {"color": color, "busiest": busiest}
-    mark = partial(_mark_resources, window=window, words=palette // 64 + 1)
-    marked = graph.run(mark, inputs, combine={"wanted": np.maximum})
-    if marked.summary.total("cells") > most_cells:
+    marked = graph.run(
+        partial(_mark_resources, window=window),
+        inputs,
+        combine={"wanted": np.maximum, "colored": np.add},
+        tally=partial(_count_cells, palette // 64 + 1),
+    )
+    if marked.tally.total("cells") > most_cells:
         return None
     send = partial(_send, window=window, tasks=tasks)
-    sent = graph.run(send, {**inputs, **marked.values}, keep=True).table
+    sent = graph.run(send, {**inputs, "wanted": marked.values["wanted"]}, keep=True).table
     cells = cluster.apply(_merge_cells, tasks, sent.only("cells"))
     for solution in cluster.collect(cluster.apply(_solve, 1, sent.only("items"), cells))[
         "solution"
@@ -65,13 +69,15 @@ def color_window(
     return color
 
 
-def _mark_resources(
-    block: Block, color: Array, busiest: Array, *, window: Window, words: int
-) -> BlockResult:
-    members = window.members(block, color, busiest)
-    wanted = block.largest_neighbor(members)
-    cells = np.minimum(block.count_neighbors(color >= 0, np.flatnonzero(wanted)), words)
-    return BlockResult({"wanted": wanted}, {"cells": cells.sum()})
+def _mark_resources(block: Block, color: Array, busiest: Array, *, window: Window) -> BlockResult:
+    wanted = block.largest_neighbor(window.members(block, color, busiest))
+    colored = block.count_neighbors(color >= 0, np.arange(block.rows))
+    return BlockResult({"wanted": wanted, "colored": colored})
+
+
+def _count_cells(words: int, wanted: Array, colored: Array) -> Payload:
+    """Bound the cells of whole resources. The pieces of a hub fill the same ones."""
+    return {"cells": np.minimum(colored, words)[wanted > 0].sum()}
 
 
 def _send(

@@ -83,13 +83,23 @@ def test_precolored_items_on_one_resource_are_named():
         Colored(table, color_items, given={"ia": 2, "ib": 2, "ic": 2})
 
 
-def test_a_resource_far_above_local_space_costs_few_rounds():
+@pytest.mark.parametrize("lookup", LOOKUPS)
+def test_a_resource_far_above_local_space_is_counted_off(lookup):
     table = nx.Graph(
-        (f"i{item}", resource) for item in range(8_000) for resource in ("r", f"r{item // 3}")
+        (f"i{item}", resource) for item in range(3_000) for resource in ("r", f"r{item // 3}")
     )
-    result = Colored(table, color_items, local_space=800)
-    assert len(set(result.colors.values())) == 8_000
-    assert len(result.rounds) < 20
+    table.add_edges_from(("i0", f"r{resource}") for resource in range(1_000))
+    result = Colored(table, color_items, local_space=800, lookup=lookup)
+    assert result.blocks.num_hubs == 2
+    assert sorted(result.colors.values()) == list(range(3_000))
+    assert len(result.rounds) < 8
+
+
+def test_a_window_finishes_a_busy_resource_with_given_colors():
+    table = nx.Graph((f"i{item}", "r") for item in range(4_000))
+    result = Colored(table, color_items, given={"i0": 70}, local_space=400)
+    assert sorted(result.colors.values()) == list(range(4_000))
+    assert sum(entry["kind"] == "items" for entry in result.rounds) <= 3
 
 
 def test_one_high_fixed_color_does_not_widen_the_palette():
