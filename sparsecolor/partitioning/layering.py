@@ -11,8 +11,9 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.engine.messages import Payload, Payloads
 from sparsecolor.errors import VerificationError
 from sparsecolor.options import Options
-from sparsecolor.partitioning.arboricity import BetaRule, guess_arboricity
-from sparsecolor.partitioning.lca import lca_round
+from sparsecolor.partitioning.arboricity import BetaRule
+from sparsecolor.partitioning.guessing import guess_arboricity
+from sparsecolor.partitioning.lca import lca_round, lca_round_for_each
 from sparsecolor.partitioning.peeling import peel_in_one_task, peel_round
 from sparsecolor.partitioning.remainder import Remainder, too_small
 from sparsecolor.report import Details, Guess
@@ -92,7 +93,8 @@ def layer_graph(graph: BlockGraph, options: Options, exponent: float = 1.0) -> L
     if options.method == "lca":
         step = partial(lca_round, graph, options)
         if rule.fixed is None and graph.num_edges:
-            rest, guesses, bound = guess_arboricity(rest, step, rule)
+            shared = partial(lca_round_for_each, graph, options)
+            rest, guesses, bound = guess_arboricity(rest, shared, rule)
             return Layering(rest, bound, guesses)
     while rest.vertices:
         beta = max(rest.beta, rule(rest.edges / rest.vertices))

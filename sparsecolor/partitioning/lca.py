@@ -4,75 +4,144 @@ A vertex with at most β neighbors wins at its first query, so only the others, 
 have lists worth reading. They play in groups, one task a group.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.csr import distinct
 from sparsecolor.arrays.jit import Array
+from sparsecolor.engine.journal import RoundEntry
 from sparsecolor.engine.messages import DRIVER, Message, Payload, Payloads
 from sparsecolor.options import Options
 from sparsecolor.partitioning import game
-from sparsecolor.partitioning.peeling import peel_round, trace_by_degree
-from sparsecolor.partitioning.remainder import Remainder, layer_of, layered, recount
-from sparsecolor.rounds.adaptive import Lists, explore
+from sparsecolor.partitioning.peeling import trace_by_degree
+from sparsecolor.partitioning.remainder import Remainder, layer_of, layered
+from sparsecolor.rounds.adaptive import Found, Listing, Lists, Search, explore
+from sparsecolor.rounds.blocks.build import tally_degrees
 from sparsecolor.rounds.blocks.layout import Routes
-from sparsecolor.rounds.graph import BlockGraph, BlockResult, MessageSource
-from sparsecolor.rounds.trace import TraceWriter
+from sparsecolor.rounds.graph import BlockGraph, Input, MessageSource
+from sparsecolor.rounds.side_by_side import Update, update_all
+from sparsecolor.rounds.trace import Trace, TraceWriter, channel
+from sparsecolor.rounds.values import Values
+
+
+class Progress(NamedTuple):
+    """What a round made of one remainder."""
+
+    rest: Remainder
+    show: Callable[[], None]  # makes this the one that the report and the trace have for the round
 
 
 def lca_round(graph: BlockGraph, options: Options, rest: Remainder, beta: int) -> Remainder:
-    """Add up to `depth` + 1 layers. Peel instead if not even one forwarding set fits a task."""
-    if beta >= graph.local_space:
-        return peel_round(graph, rest, beta)
-    depth, budget = _game_size(options, beta)
-    with graph.round("lca") as entry:
-        light = int(rest.counts[rest.degrees <= beta].sum())
-        state, tally, layers = rest.without_light(beta), Payloads(), 1
-        played, fetches = Payloads(), 0
-        trace_by_degree(graph, rest, state, as_games=True)
-        if light < rest.vertices:
-            writer = graph.trace.writer if graph.trace else None
-            players = _Players(beta, depth, budget, graph.routes, writer)
-            proofs, played, fetches = explore(graph, rest.state, beta, budget, players)
-            merged = graph.run(
-                partial(_merge, first=rest.num_layers),
-                {
-                    "state": state,
-                    "proofs": [MessageSource(table, "proofs") for table in proofs],
-                },
-                combine={"state": np.minimum},
-                tally=partial(_new_layers, rest.num_layers),
-            )
-            if graph.trace:
-                for table in proofs:
-                    graph.trace.add(table, "proofs", "games")
-                rows = partial(_merged_rows, rest.num_layers)
-                graph.trace.record(rows, "layers", state=merged.values["state"])
-            # The minimum can leave a layer empty, and layers are numbered without gaps.
-            used = distinct(merged.tally.concat("layers"))
-            state = merged.values["state"].map(partial(_close_gaps, used))
-            layers = len(used)
-            if merged.tally.total("remaining"):
-                state, tally = recount(graph, state)
-        after = rest.followed_by(state, tally, layers, beta)
-        entry.update(
-            vertices=after.vertices,
-            edges=after.edges,
-            beta=beta,
-            share_layered=1 - after.vertices / rest.vertices,
-            mean_queries=(light + played.total("queries")) / rest.vertices,
-            max_queries=max(played.largest("max_queries"), 1),
-            depth=depth,
-            query_budget=budget,
-            games_cut=played.total("cut"),
-            fetches=fetches,
-        )
-    return after
+    """Add up to `depth` + 1 layers."""
+    ((rest, show),) = lca_round_for_each(graph, options, [(rest, beta)])
+    show()
+    return rest
+
+
+def lca_round_for_each(
+    graph: BlockGraph, options: Options, starts: Sequence[tuple[Remainder, int]]
+) -> list[Progress]:
+    """Advance several partitions, in ascending order of β, by one round and in the same passes.
+
+    Where not even one forwarding set fits a task, there are no games, and the round only peels.
+    """
+    with graph.round("lca" if starts[0][1] < graph.local_space else "peel") as entry:
+        sides = [_Side(graph, options, rest, beta) for rest, beta in starts]
+        playing = [side for side in sides if side.unlayered and side.has_games]
+        found = explore(graph, [side.search() for side in playing])
+        merges = [side.merge(games) for side, games in zip(playing, found, strict=True)]
+        for side, merged in zip(playing, update_all(graph, merges, np.minimum), strict=True):
+            side.take_layers(*merged)
+
+        going_on = [side for side in sides if side.unlayered]
+        counts = [Update(_recount, {"state": s.state.capped(0)}, tally_degrees) for s in going_on]
+        for side, counted in zip(going_on, update_all(graph, counts, _add_pieces), strict=True):
+            side.state, side.degree_tally = counted
+
+        results = []
+        # From the last, so that the progress display gets the least β.
+        for side in reversed(sides):
+            after, facts = side.outcome()
+            facts |= {"guesses": len(sides), "fetches": found[0].fetches if found else 0}
+            entry.update(**facts)
+            results.append(Progress(after, partial(_show, graph, side.graph, entry, facts)))
+    return results[::-1]
+
+
+class _Side:
+    """One β's share of a round, from pass to pass. It writes to a trace of its own."""
+
+    def __init__(self, graph: BlockGraph, options: Options, rest: Remainder, beta: int) -> None:
+        self.graph = replace(graph, trace=Trace(graph)) if graph.trace else graph
+        self.rest, self.beta, self.has_games = rest, beta, beta < graph.local_space
+        self.depth, self.budget = _game_size(options, beta)
+        self.light = int(rest.counts[rest.degrees <= beta].sum())
+        self.unlayered, self.num_layers = rest.vertices - self.light, 1
+        self.state = rest.without_light(beta)
+        self.played, self.degree_tally = Payloads(), Payloads()
+        trace_by_degree(self.graph, rest, self.state, as_games=self.has_games)
+
+    def search(self) -> Search:
+        """Describe the games."""
+        writer = self.graph.trace.writer if self.graph.trace else None
+        players = _Players(self.beta, self.depth, self.budget, self.graph.routes, writer)
+        lister = partial(_heavy_lists, self.beta)
+        return Search(lister, {"degree": self.rest.state}, self.budget, players)
+
+    def merge(self, games: Found) -> Update:
+        """Record the games, and describe the merge of their proofs."""
+        self.played, first = games.summary, self.rest.num_layers
+        if trace := self.graph.trace:
+            for name in "proofs", "games":
+                for table in games.sent(channel(name)):
+                    trace.add(table, name)
+        proofs = [MessageSource(table, "proofs") for table in games.sent("proofs")]
+        inputs: dict[str, Input] = {"state": self.state, "proofs": proofs}
+        return Update(partial(_merge, first), inputs, partial(_new_layers, first))
+
+    def take_layers(self, merged: Values, tally: Payloads) -> None:
+        """Number the merged layers without gaps, since the minimum can leave one empty."""
+        if trace := self.graph.trace:
+            trace.record(partial(_merged_rows, self.rest.num_layers), "layers", state=merged)
+        used = distinct(tally.concat("layers"))
+        self.state = merged.map(partial(_close_gaps, used))
+        self.unlayered, self.num_layers = tally.total("remaining"), len(used)
+
+    def outcome(self) -> tuple[Remainder, dict[str, Any]]:
+        """Return what remains, and the facts for the round's entry."""
+        after = self.rest.followed_by(self.state, self.degree_tally, self.num_layers, self.beta)
+        return after, {
+            "vertices": after.vertices,
+            "edges": after.edges,
+            "beta": self.beta,
+            "share_layered": 1 - after.vertices / self.rest.vertices,
+            "mean_queries": (self.light + self.played.total("queries")) / self.rest.vertices,
+            "max_queries": max(self.played.largest("max_queries"), 1),
+            "depth": self.depth,
+            "query_budget": self.budget,
+            "games_cut": self.played.total("cut"),
+        }
+
+
+def _show(graph: BlockGraph, side: BlockGraph, entry: RoundEntry, facts: dict[str, Any]) -> None:
+    entry.update(**facts)
+    if graph.trace and side.trace:
+        graph.trace.adopt(side.trace)
+
+
+def _heavy_lists(beta: int, block: Block, degree: Array) -> Listing:
+    """List the heavy vertices' remaining neighbors. A vertex is labelled with its degree."""
+    tails, heads = block.arcs(degree > beta)
+    remaining = np.flatnonzero(degree.take(heads) >= 0)
+    tails, heads = tails[remaining], heads[remaining]
+    order = np.argsort(tails * (block.vertices.max(initial=0) + 1) + block.vertices.take(heads))
+    return Listing(degree, np.flatnonzero(degree[: block.rows] > beta), tails, heads[order])
 
 
 def _game_size(options: Options, beta: int) -> tuple[int, int]:
@@ -97,7 +166,7 @@ class _Players:
     def __call__(
         self, lists: Lists, roots: Array, capacity: int
     ) -> tuple[Array, Array, Iterator[Message]]:
-        known = game.KnownGraph(lists.degrees, lists.indptr, lists.neighbors)
+        known = game.KnownGraph(lists.labels, lists.indptr, lists.neighbors)
         outcome = game.play_games(known, roots, self.beta, self.depth, self.budget, capacity)
         messages = self._report(lists, outcome)
         if self.writer is not None:
@@ -136,14 +205,22 @@ class _Players:
             yield from writer.rows("proofs", root=vertices[root], id=vertices[slot], layer=layer)
 
 
-def _merge(block: Block, state: Array, proofs: Payloads, *, first: int) -> BlockResult:
+def _merge(first: int, block: Block, state: Array, proofs: Payloads) -> Array:
     """Keep the least layer that any game proved (lemma 4.10), after the earlier rounds' layers."""
     rows = block.rows_of(proofs.concat("vertices"))
     least = np.full(block.rows, game.UNLAYERED)
     np.minimum.at(least, rows, proofs.concat("layers"))
-    return BlockResult(
-        {"state": np.where(least < game.UNLAYERED, layered(first + least), state[: block.rows])}
-    )
+    return np.where(least < game.UNLAYERED, layered(first + least), state[: block.rows])
+
+
+def _recount(block: Block, state: Array) -> Array:
+    rows = np.flatnonzero(state[: block.rows] >= 0)
+    state[rows] = block.count_neighbors(state >= 0, rows)
+    return state
+
+
+def _add_pieces(state: Array, other: Array) -> Array:
+    return state + np.maximum(other, 0)
 
 
 def _merged_rows(

@@ -26,6 +26,7 @@ from sparsecolor.tables import Frame
 TABLES = {
     "proofs": {"round": "int", "root": "vertex", "id": "vertex", "layer": "int"},
     "games": {"round": "int", "root": "vertex", "queries": "bigint", "cut": "boolean"},
+    "queries": {"round": "int", "root": "vertex", "queries": "bigint", "cut": "boolean"},
     "layers": {"round": "int", "id": "vertex", "layer": "int"},
     "colors": {"round": "int", "id": "vertex", "color": "bigint"},
     "expectations": {
@@ -49,6 +50,11 @@ def id_columns(name: str) -> list[str]:
     return [column for column, kind in TABLES[name].items() if kind == "vertex"]
 
 
+def channel(name: str) -> str:
+    """Return the channel on which a table's rows travel."""
+    return f"traced {name}"
+
+
 class TraceWriter(NamedTuple):
     """What a task needs to write rows of one round."""
 
@@ -61,7 +67,7 @@ class TraceWriter(NamedTuple):
         if keys := id_columns(name):
             yield from _to_owners(self.routes, name, keys[0], columns)
         else:
-            yield Message(self.round % self.routes.layout.blocks, _channel(name), columns)
+            yield Message(self.round % self.routes.layout.blocks, channel(name), columns)
 
 
 class Trace:
@@ -83,7 +89,12 @@ class Trace:
     def add(self, table: Table, *names: str) -> None:
         """Keep the rows for these tables that a committed table holds."""
         for name in names:
-            self._parts[name].append(table.only(_channel(name), "rows"))
+            self._parts[name].append(table.only(channel(name), "rows"))
+
+    def adopt(self, other: "Trace") -> None:
+        """Keep the rows that were written to another trace of the same graph."""
+        for name, parts in other._parts.items():
+            self._parts[name] += parts
 
     def record(self, rows: Callable[..., Iterable[Message]], *names: str, **values: Values) -> None:
         """Keep what `rows(writer, vertices, **values)` makes of each block's own vertices."""
@@ -99,7 +110,7 @@ class Trace:
             if parts and len(id_columns(name)) == 2:
                 forward = partial(_forward, graph.routes, name)
                 forwarded = graph.cluster.apply(forward, graph.num_blocks, known, *parts)
-                parts = [forwarded.only(_channel(name), "rows")]
+                parts = [forwarded.only(channel(name), "rows")]
             types = _ARROW_TYPES | {"vertex": id_type}
             schema = pa.schema((column, types[kind]) for column, kind in columns.items())
             rows = partial(_export, graph.routes, name, schema)
@@ -116,10 +127,6 @@ def _colored(writer: TraceWriter, vertices: Array, color: Array) -> Iterator[Mes
     return writer.rows("colors", id=vertices[color >= 0], color=color[color >= 0])
 
 
-def _channel(name: str) -> str:
-    return f"traced {name}"
-
-
 def _write(rows: Callable[..., Iterable[Message]], block: Block, **values: Array) -> BlockResult:
     own = slice(block.num_reported)
     return BlockResult(messages=rows(block.vertices[own], **{k: v[own] for k, v in values.items()}))
@@ -128,7 +135,7 @@ def _write(rows: Callable[..., Iterable[Message]], block: Block, **values: Array
 def _to_owners(routes: Routes, name: str, key: str, columns: Payload) -> Iterator[Message]:
     for block, rows in routes.to_owners(columns[key]):
         part = {c: v if isinstance(v, int) else v.take(rows) for c, v in columns.items()}
-        yield Message(block, _channel(name), part)
+        yield Message(block, channel(name), part)
 
 
 def _with_ids(routes: Routes, name: str, key: str | None, index: int, inbox: Inbox) -> Payload:

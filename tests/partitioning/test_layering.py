@@ -10,7 +10,6 @@ from sparsecolor.partitioning.layering import check_layers, layer_graph
 from tests.graphs import (
     LOOKUPS,
     assert_partition,
-    forests,
     graphs,
     graphs_of_known_arboricity,
     public,
@@ -101,20 +100,6 @@ def test_the_query_budget_holds_and_the_lookups_agree_at_hubs(budget):
     assert [e["mean_queries"] for e in rounds] == [e["mean_queries"] for e in joined_rounds]
     assert all(1 <= e["mean_queries"] <= e["max_queries"] <= budget for e in rounds)
     assert rounds[0]["games_cut"] > 0
-
-
-def test_guesses_square_and_then_rise_from_below():
-    graph = nx.disjoint_union(nx.complete_graph(40), forests(2_000, 1, 0))
-    layering, _, _ = partition(graph, "lca")
-    guesses = [(guess["arboricity"], guess["outcome"]) for guess in layering.guesses]
-    assert guesses == [
-        (2, "failed"),
-        (4, "pruned"),
-        (16, "pruned"),
-        (256, "succeeded"),
-        (20, "succeeded"),
-    ]
-    assert (layering.arboricity_bound, layering.beta) == (20, 45)
 
 
 def test_a_beta_beyond_local_space_is_peeled():

@@ -1,10 +1,8 @@
 """The trace, queried with pandas in this process and with DataFrames on Spark."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import networkx as nx
-import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,23 +14,14 @@ from sparsecolor.cli import main
 from sparsecolor.coloring.dispatch import color_graph
 from sparsecolor.engine.messages import DRIVER
 from sparsecolor.partitioning.layering import layer_graph
-from sparsecolor.rounds.trace import TABLES, Trace
+from sparsecolor.rounds.trace import TABLES
 from tests.graphs import ALGORITHMS, LOOKUPS, edges_frame, graphs, small_spaces
 from tests.partitioning.literal_game import natural_partition
+from tests.rounds.tracing import traced
 from tests.simulation import Colored, SimulatedCluster, load, read
 
 WITH_HUB = nx.compose(nx.barabasi_albert_graph(120, 2, seed=2), nx.star_graph(70))
 NAMED = nx.relabel_nodes(WITH_HUB, lambda v: f"é{v}")
-
-
-def traced(solve, graph, **options):
-    """Return the blocks, what `solve` returns, and the trace as sorted pandas tables."""
-    blocks, checked, _ = load(graph, **options)
-    blocks = replace(blocks, trace=Trace(blocks))
-    found = solve(blocks, checked)
-    frames = blocks.trace.frames(pa.string() if isinstance(next(iter(graph)), str) else pa.int64())
-    tables = {name: frame.to_arrow().to_pandas() for name, frame in frames}
-    return blocks, found, {k: t.sort_values(list(t), ignore_index=True) for k, t in tables.items()}
 
 
 @settings(max_examples=15)

@@ -7,7 +7,7 @@ import numpy as np
 from sparsecolor.arrays.jit import Array
 from sparsecolor.coloring.paper.derandomized import color_by_trials, palette_for
 from sparsecolor.coloring.paper.linial import linial
-from sparsecolor.coloring.paper.ordered_greedy import Turns, first_fit_in_turn
+from sparsecolor.coloring.paper.ordered_greedy import Order, Turns, first_fit_in_turn
 from sparsecolor.coloring.state import Coloring
 from sparsecolor.options import Options
 from sparsecolor.partitioning.layering import Layering, layer_graph
@@ -26,20 +26,28 @@ def linear(graph: BlockGraph, options: Options) -> Coloring:
         palette = palette_for(2, layering.beta)
         first, details["trials"] = color_by_trials(graph, palette, layering.layers)
     else:
-        first, palette = _kuhn_wattenhofer(graph, layering)
-    schedule = partial(_from_the_top, layering.num_layers, palette)
-    inputs = {"layer": layering.layers, "previous": first}
-    color, _ = first_fit_in_turn(graph, "recolor", schedule, inputs, layering.beta + 1)
+        first, palette = _kuhn_wattenhofer(graph, options, layering)
+    order = Order(
+        partial(_from_the_top, layering.num_layers, palette),
+        {"layer": layering.layers, "previous": first},
+        layering.beta + 1,
+    )
+    color, _ = first_fit_in_turn(graph, options, "recolor", order, Values.constant(-1))
     return Coloring(color, layering.beta + 1, details, beta=layering.beta, layering=layering)
 
 
-def _kuhn_wattenhofer(graph: BlockGraph, layering: Layering) -> tuple[Values, int]:
+def _kuhn_wattenhofer(
+    graph: BlockGraph, options: Options, layering: Layering
+) -> tuple[Values, int]:
     """Color every layer with β + 1 colors. A halving that would move no vertex is not run."""
-    color, palette = linial(graph, layering, _same_layer)
+    color, palette = linial(graph, options, layering, _same_layer)
     width = layering.beta + 1
     while palette > width:
-        inputs = {"layer": layering.layers, "previous": color}
-        color, palette = first_fit_in_turn(graph, "halve", partial(_halving, width), inputs, width)
+        order = Order(
+            partial(_halving, width), {"layer": layering.layers, "previous": color}, width
+        )
+        kept = color.map(partial(_lower_halves, width))
+        color, palette = first_fit_in_turn(graph, options, "halve", order, kept)
     return color, palette
 
 
@@ -50,12 +58,16 @@ def _same_layer(layer: Array, _: Array, tails: Array, heads: Array) -> Array:
 def _halving(width: int, layer: Array, previous: Array) -> Turns:
     """In each run of 2(β+1) colors, the upper half moves into the lower, one color at a time."""
     run, position = np.divmod(previous, 2 * width)
-    kept = np.where(position < width, position, -1)
-    return Turns(layer << _RUN_BITS | run, position, run * width, kept)
+    return Turns(layer << _RUN_BITS | run, position, run * width)
+
+
+def _lower_halves(width: int, _: Array, previous: Array) -> Array:
+    run, position = np.divmod(previous, 2 * width)
+    return np.where(position < width, run * width + position, -1)
 
 
 def _from_the_top(num_layers: int, palette: int, layer: Array, previous: Array) -> Turns:
     """In order of falling (layer, first color), a vertex has at most β earlier neighbors."""
     turn = (num_layers - 1 - layer) * palette + (palette - 1 - previous)
     zero = np.zeros_like(turn)
-    return Turns(zero, turn, zero, zero - 1)
+    return Turns(zero, turn, zero)

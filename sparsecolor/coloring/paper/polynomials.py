@@ -59,40 +59,38 @@ def new_colors(colors: Array, points: Array, step: Step) -> Array:
     return points * step.prime + values
 
 
-def first_points(
-    tails: Array, heads: Array, colors: Array, whole: int, rows: int, step: Step
+def reduce_colors(
+    own: Array, starts: Array, ends: Array, heads: Array, colors: Array, step: Step, pieces: int = 0
 ) -> tuple[Array, Array]:
-    """Find where polynomials differ from their out-neighbors', given the arcs in order of tail.
+    """Take one step for rows with the colors `own`. Row i's out-neighbors are a slice of `heads`.
 
-    Returns the first such point for each of the first `whole` rows. The other rows are pieces of
-    hubs, for which it returns (rows - whole, prime) flags of the points where they clash.
+    A row's new color is its first point at which it differs from them all. The last few rows are
+    `pieces` of hubs. Those keep their color, and get (pieces, prime) flags of where they clash.
     """
-    points = np.zeros(whole, np.int64)
-    clashes = np.zeros((rows - whole, step.prime), np.bool_)
-    indptr = np.searchsorted(tails, np.arange(rows + 1))
-    _first_points(indptr, heads, colors, step.prime, points, clashes)
-    return points, clashes
+    new, clashes = own.copy(), np.zeros((pieces, step.prime), np.bool_)
+    _reduce(new, starts, ends, heads.astype(np.int32, copy=False), colors, step.prime, clashes)
+    return new, clashes
 
 
 @kernel
-def _first_points(
-    indptr: Array, heads: Array, colors: Array, prime: int, points: Array, clashes: Array
+def _reduce(
+    own: Array, starts: Array, ends: Array, heads: Array, colors: Array, prime: int, clashes: Array
 ) -> None:
     def evaluate(color: int, point: int) -> int:
-        value, power = 0, 1
-        while color and power:
-            value = (value + color % prime * power) % prime
-            color, power = color // prime, power * point % prime
+        value, power = color % prime, point
+        while power and color >= prime:
+            color //= prime
+            value, power = (value + color % prime * power) % prime, power * point % prime
         return value
 
-    for row in range(len(indptr) - 1):
-        for point in range(prime if indptr[row] < indptr[row + 1] else 0):
-            own = evaluate(colors[row], point)
-            arc = indptr[row]
-            while arc < indptr[row + 1] and evaluate(colors[heads[arc]], point) != own:
+    whole = len(own) - len(clashes)
+    for row in range(len(own)):
+        for point in range(prime if row < whole or starts[row] < ends[row] else 0):
+            value, arc = evaluate(own[row], point), starts[row]
+            while arc < ends[row] and evaluate(colors[heads[arc]], point) != value:
                 arc += 1
-            if row >= len(points):
-                clashes[row - len(points), point] = arc < indptr[row + 1]
-            elif arc == indptr[row + 1]:
-                points[row] = point
+            if row >= whole:
+                clashes[row - whole, point] = arc < ends[row]
+            elif arc == ends[row]:
+                own[row] = point * prime + value
                 break
