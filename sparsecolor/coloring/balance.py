@@ -21,9 +21,8 @@ from sparsecolor.engine.messages import DRIVER, Inbox, Message
 from sparsecolor.rounds.graph import BlockGraph, BlockResult
 from sparsecolor.rounds.values import Values
 from sparsecolor.sequential.adjacency import Adjacency
-from sparsecolor.sequential.leveling import level, move_to_room
+from sparsecolor.sequential.leveling import TOLERANCE, level, move_to_room
 
-_TOLERANCE = 1.02
 _PASSES, _SAMPLES, _PATIENCE = 24, 16, 3
 
 
@@ -86,7 +85,7 @@ def balance(
         color, sizes = _on_all_blocks(graph, color, sizes, move, palette)
     idle = 0
     for seed in range(_SAMPLES if share < 1 else 1):
-        if _is_even(sizes, _TOLERANCE if share < 1 else 1) or idle == _PATIENCE:
+        if _is_even(sizes, TOLERANCE if share < 1 else 1) or idle == _PATIENCE:
             break
         before = _above(sizes, _goal(sizes))
         color, sizes = _in_one_task(graph, color, fixed, palette.colors, sizes, share, seed)
@@ -99,7 +98,7 @@ def _on_all_blocks(
 ) -> tuple[Values, Array]:
     goal, idle = _goal(sizes), 0
     for seed in range(_PASSES):
-        if sizes.max(initial=0) <= _TOLERANCE * _goal(sizes) or idle == _PATIENCE:
+        if sizes.max(initial=0) <= TOLERANCE * _goal(sizes) or idle == _PATIENCE:
             break
         before, shares = sizes, Shares(palette.colors, sizes - goal, graph.num_blocks, seed)
         with graph.round("balance") as entry:
