@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, TypedDict
 
 FORMAT_VERSION = 1
+_SHOWN_COLUMNS = 12
 
 
 class Guess(TypedDict):
@@ -20,6 +21,17 @@ class Trial(TypedDict):
     uncolored: int
     left: int
     expectations: list[float]
+
+
+class InputFacts(TypedDict):
+    """What was read."""
+
+    source: str
+    format: str | None
+    columns: list[str]
+    left_out: list[str]
+    skipped_rows: int
+    first_row: list[Any]
 
 
 class Details(TypedDict, total=False):
@@ -65,6 +77,7 @@ class Report:
     palette_bound: int | None = None
     details: dict[str, Any] = field(default_factory=dict)
     engine: str = "spark"
+    input: InputFacts | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain values that JSON can hold, with the `details` among the other fields."""
@@ -83,7 +96,8 @@ class Report:
             "self-loops": self.self_loops or None,
             "changed": self.details.get("changed"),
         }
-        lines = {name: f"{count:,}" for name, count in counts.items() if count is not None}
+        lines = {} if self.input is None else _described(self.input, "max_load" in self.details)
+        lines |= {name: f"{count:,}" for name, count in counts.items() if count is not None}
         if self.num_colors is None:
             low, high = (self.details[f"arboricity_{end}_bound"] for end in ("lower", "upper"))
             lines["partition"] = (
@@ -96,6 +110,18 @@ class Report:
             lines["bound"] = f"{self.palette_bound:,} guaranteed"
         lines["rounds"] = f"{len(self.rounds)} in {self.seconds:.1f} s"
         return lines
+
+
+def _described(facts: InputFacts, of_items: bool) -> dict[str, str]:
+    left_out, skipped = facts["left_out"], facts["skipped_rows"]
+    lines = {
+        "read": facts["source"] + (f" as {facts['format']}" if facts["format"] else ""),
+        "columns": ", ".join(facts["columns"]),
+        "left out": ", ".join(left_out[:_SHOWN_COLUMNS]) + ", …" * (len(left_out) > _SHOWN_COLUMNS),
+        "skipped": _counted(skipped, "row") if skipped else "",
+        "first row" if of_items else "first edge": ", ".join(map(repr, facts["first_row"])),
+    }
+    return {name: text for name, text in lines.items() if text}
 
 
 def _counted(count: int, noun: str) -> str:

@@ -120,6 +120,14 @@ table_input = _stack(
         callback=_note_no_split,
         help="A cell is one id, even if it looks like a list.",
     ),
+    click.option(
+        "--skip-column",
+        "skip_columns",
+        type=Count(),
+        multiple=True,
+        metavar="NUMBER",
+        help="A field of adjlist or groups that is a label; repeatable.",
+    ),
 )
 graph_input = _stack(
     table_input,

@@ -18,7 +18,7 @@ from sparsecolor import io, launch
 from sparsecolor.arrays.spelling import is_plain
 from sparsecolor.cli.progress import Progress
 from sparsecolor.errors import ClusterError, OptionError, OutputError
-from sparsecolor.io.reading import LOCAL_BYTES, Loader
+from sparsecolor.io.reading import MAX_TEXT_BYTES, Loader
 from sparsecolor.io.tables import Uses
 from sparsecolor.launch import active_session
 from sparsecolor.options import Options
@@ -31,11 +31,9 @@ from sparsecolor.tables.ids import IdType
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-_TEXT_FLAGS = ("header", "delimiter", "encoding", "string_ids", "sheet")
-_INPUT_FLAGS = ("input", "vertices", "precolored")
+_TEXT_FLAGS = ("header", "delimiter", "encoding", "string_ids", "sheet", "split", "skip_columns")
+_INPUT_FLAGS = ("input", "vertices", "precolored", "forbidden")
 _PATH_FLAGS = (*_INPUT_FLAGS, "previous", "coloring", "output", "report", "trace")
-#: The most that `--engine local` reads without Spark. Arrow's strings end at twice this.
-_FORCED_LOCAL_BYTES = 1 << 30
 
 
 class Job:
@@ -49,13 +47,14 @@ class Job:
         if self._trace_paths:
             self.options["trace"] = True
         engine = Options(**self.options).engine
+        if threads := flags.get("threads"):
+            pa.set_cpu_count(min(threads, pa.cpu_count()))
         output, report = flags.get("output"), flags.get("report")
         if output and report and os.path.abspath(output) == os.path.abspath(report):
             raise OptionError("The result and the report cannot go to the same path.")
 
         self._settings = click.get_current_context().meta.get("spark", {})
-        limit = _FORCED_LOCAL_BYTES if engine == "local" else LOCAL_BYTES
-        self._loader = Loader(active_session(), self._start_spark, limit)
+        self._loader = Loader(active_session(), self._start_spark, stays=engine == "local")
         self._may_stay = False
         is_hosted = launch.asks_for_spark(flags["master"], self._settings)
         if _needs_spark(flags) or engine == "spark" or (engine == "auto" and is_hosted):
@@ -144,7 +143,7 @@ class Job:
         if self._may_stay and (problem := launch.java_problem()):
             raise ClusterError(
                 f"This input goes to Spark. {problem} Or pass --engine local, which reads up to "
-                f"{_FORCED_LOCAL_BYTES >> 20:,} MiB of plain files in this process."
+                f"{MAX_TEXT_BYTES >> 20:,} MiB of text, or Parquet or ORC files, in this process."
             )
         self.progress.doing("starting Spark")
         master, verbose = self.flags["master"], self.flags["verbose"]

@@ -15,7 +15,7 @@ from sparsecolor.io.text.numbered import Metis
 #: The formats that NetworkX reads.
 MARKUP = ("graphml", "gexf", "gml", "pajek")
 FORMATS = (
-    *("edgelist", "csv", "tsv", "matrix", "adjlist", "groups", "dimacs", "metis", "mtx"),
+    *("edgelist", "csv", "tsv", "matrix", "adjlist", "groups", "sif", "dimacs", "metis", "mtx"),
     *("jsonl", "xlsx", *MARKUP, "parquet", "orc", "table"),
 )
 
@@ -78,7 +78,7 @@ def text_format(path: str, lines: Sequence[str], complete: bool) -> str:
     if re.fullmatch(r"\s*p\s+[a-zA-Z]+\s+[0-9]+\s+[0-9]+\s*", statement):
         return "dimacs"
     by_name = suffix_format(path)
-    if by_name in ("dimacs", "metis", "mtx", "jsonl", "adjlist", "groups", *MARKUP):
+    if by_name in ("dimacs", "metis", "mtx", "jsonl", "adjlist", "groups", "sif", *MARKUP):
         return by_name
     return "metis" if _is_metis(lines, complete) else "edgelist"
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import pyarrow as pa
+
 from sparsecolor.errors import DataLostError, SparseColorError, is_from_spark, reason
 from sparsecolor.session import explain
 
@@ -17,8 +19,14 @@ def reported_as(kind: type[SparseColorError], action: str) -> Iterator[None]:
     except BrokenPipeError:
         # The reader of standard output has seen enough, which is for the caller to handle.
         raise
+    except MemoryError:
+        raise kind(
+            f"{action}: this process has too little memory for it. Use --engine spark."
+        ) from None
     except Exception as error:
-        if not (isinstance(error, OSError) or is_from_spark(error)):
+        if not (
+            isinstance(error, OSError | pa.ArrowException | UnicodeError) or is_from_spark(error)
+        ):
             raise
         if isinstance(lost := explain(error), DataLostError):
             raise lost from error

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import permutations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,13 +15,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsecolor.errors import InputError
-from sparsecolor.io import objects
-from sparsecolor.io.tables import id_table
+from sparsecolor.io import frames, objects
+from sparsecolor.io.account import Account, warn_of_idle
+from sparsecolor.io.tables import (
+    describe,
+    element_type,
+    id_table,
+    select_ids,
+    split_lists,
+    warn_of_array_ids,
+)
 from sparsecolor.tables import Frame, as_frame, session_of, typed, union
+from sparsecolor.tables.frame import Batches
 from sparsecolor.tables.ids import IdType, Labels, common_id_type
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
+
+# As in the `:START_ID(Person)` of Neo4j's import files.
+_ID_SPACE = re.compile(r"(?i):(?:start|end)_id\((.+)\)$")
 
 
 class Graph:
@@ -33,6 +47,7 @@ class Graph:
         edge_attributes: Its edges, likewise.
         edge_frame, declared_frame: `edges` and `declared` where they are, on Spark or in Arrow.
         is_adjacency: Whether the input lists neighbors, and so may have each edge twice.
+        account: What was read.
     """
 
     def __init__(
@@ -45,12 +60,14 @@ class Graph:
         labels: Labels | None = None,
         spark: SparkSession | None = None,
         is_adjacency: bool = False,
+        account: Account | None = None,
     ) -> None:
         self.edge_frame = as_frame(edges)
         self.declared_frame = None if declared is None else as_frame(declared)
         self.attributes, self.edge_attributes = attributes, edge_attributes
         self.spark = session_of(self.edge_frame, self.declared_frame) or spark
         self.is_adjacency = is_adjacency
+        self.account = account or Account("a graph", is_reviewed=True)
         self._labels = labels
 
     @cached_property
@@ -105,63 +122,121 @@ def as_graph(
     dst: str = "dst",
     vertices: Any = None,
     spark: SparkSession | None = None,
+    split: str | bool | None = None,
 ) -> Graph:
-    """Check the columns and id types of `source`, and convert it. No Spark job runs.
+    """Check the columns and id types of `source`, and convert it.
+
+    A Spark job runs only to sample a DataFrame whose names leave its ends in doubt.
 
     Args:
-        source: A `Graph`, a Spark or pandas DataFrame of edges, a GraphFrame, a NetworkX graph,
-            a square SciPy sparse matrix, pairs, or an array of shape (m, 2).
+        source: A `Graph`, a data frame of edges, a GraphFrame, a NetworkX, igraph or rustworkx
+            graph, a square SciPy sparse matrix, pairs, or an array of shape (m, 2).
         src, dst: The columns of a DataFrame that hold the ends of an edge.
         vertices: More vertices, as a list or as a DataFrame with a column `id`.
         spark: The session for objects that live on the driver. By default, the active one.
+        split: The character between several ids in one cell, or False if a cell is one id.
     """
-    graph = _convert(source, src, dst)
-    types = {repr(src): graph.id_type, repr(dst): graph.edge_frame.id_type(1)}
+    graph = _convert(source, src, dst, split)
+    one, other = graph.account.columns or (src, dst)
+    types = {
+        repr(one): graph.id_type,
+        f"{other!r}{' ' * (one == other)}": graph.edge_frame.id_type(1),
+    }
     if graph.declared_frame is not None:
         types["the vertices' 'id'"] = graph.declared_frame.id_type(0)
     if vertices is not None:
-        if isinstance(vertices, list | tuple | set | range):
+        if (table := frames.as_table(vertices)) is not None:
+            vertices = table
+        elif isinstance(vertices, Iterable) and not isinstance(vertices, str | bytes):
+            vertices = list(vertices)
             known = graph.id_type.from_python(vertices)
-            ids = objects.id_array(list(vertices), "the vertices") if known is None else known
+            ids = objects.id_array(vertices, "the vertices") if known is None else known
             vertices = pa.table({"id": ids})
         vertices = id_table(vertices, {"id": "id"}, "the vertices", like={"id": graph.id_type})
         types["the added 'id'"] = vertices.id_type(0)
     graph = graph.with_type(common_id_type(types), vertices)
     graph.spark = graph.spark or spark
+    graph.account = graph.account.reviewed(graph.edge_frame.at_hand)
     return graph
 
 
-def _convert(source: Any, src: str, dst: str) -> Graph:
-    ends = {"src": src, "dst": dst}
+def from_ends(edges: Frame, account: Account, declared: Frame | None = None) -> Graph:
+    """The graph in two columns, with their lists split and the id spaces of their names apart."""
+    edges = split_lists(edges.renamed("src", "dst"), ["src", "dst"], account)
+    kinds = [edges.id_type(0).arrow, edges.id_type(1).arrow]
+    if account.split and any(map(pa.types.is_list, kinds)):
+        kind = common_id_type(
+            {repr(n): element_type(edges, i) for i, n in enumerate(account.columns)}
+        )
+        edges = edges.stacked(kind).select(dst="dst", src="src").stacked(kind)
+        # The other end of an empty list is a vertex all the same.
+        lone = [edges.where_null(a).select(id=b) for a, b in permutations(("src", "dst"))]
+        declared = union([*lone, *filter(None, [declared])]).where_null("id", False)
+        edges = edges.where_null("src", False).where_null("dst", False).select(src="src", dst="dst")
+    elif all(map(pa.types.is_list, kinds)) and account.split is None:
+        warn_of_array_ids(account.columns[0])
+    spaces = [found[1] for name in account.columns if (found := _ID_SPACE.search(name))]
+    if len(set(spaces)) == 2:
+        schema = pa.schema([("src", pa.string()), ("dst", pa.string())])
+        edges = edges.map(partial(_prefixed, spaces), schema)
+        declared, account = None, replace(account, first_row=())
+    return Graph(edges, declared, is_adjacency=declared is not None, account=account)
+
+
+def _prefixed(spaces: Sequence[str], batches: Batches) -> Batches:
+    for batch in batches:
+        ends = zip(spaces, batch.columns, strict=True)
+        ids = [
+            pc.binary_join_element_wise(space, end.cast(pa.string()), ":") for space, end in ends
+        ]
+        yield pa.record_batch(ids, ["src", "dst"])
+
+
+def _convert(source: Any, src: str, dst: str, split: str | bool | None) -> Graph:
+    ends, account = {"src": src, "dst": dst}, Account(describe(source), is_reviewed=True)
+    if (table := frames.as_table(source)) is not None:
+        edges, account = select_ids(table, ends, "the edges")
+        return from_ends(edges, replace(account, source=describe(source), split=split))
+    parts = (getattr(source, name, None) for name in ("edges", "vertices"))
+    if not isinstance(source, Graph) and all(map(frames.is_spark, parts)):
+        warn_of_idle(["split"] * bool(split), "a GraphFrame")
+        declared = id_table(source.vertices, {"id": "id"}, "the vertices")
+        edges, found = select_ids(source.edges, ends, "the edges")
+        account = replace(found, source=account.source, split=False)
+        return Graph(edges, declared, source.vertices, source.edges, account=account)
+
+    # A NetworkX edge view is a mapping too, from pairs.
+    is_mapping = isinstance(source, Mapping) and not frames.comes_from(source, "networkx")
     if isinstance(source, Graph):
-        return source
-    if objects.is_spark(source) or objects.is_pandas(source) or isinstance(source, pa.Table):
-        return Graph(id_table(source, ends, "the edges"))
-    if objects.is_matrix(source):
+        graph = source
+    elif objects.is_matrix(source):
         rows, columns = objects.stored_entries(source)
         if source.shape[0] != source.shape[1]:
             raise InputError(
                 f"An adjacency matrix must be square, but its shape is {source.shape}. To color "
                 "its columns, so that those which share a row differ, use color_conflicts."
             )
-        declared = pa.table({"id": np.arange(source.shape[0])})
-        return Graph(pa.table({"src": rows, "dst": columns}), declared, is_adjacency=True)
-    if objects.comes_from(source, "networkx") and hasattr(source, "is_multigraph"):
-        nodes, in_turn, labels = objects.networkx_arrays(source)
-        return Graph(_edges(in_turn), pa.table({"id": nodes}), labels=labels)
-    if all(objects.is_spark(getattr(source, name, None)) for name in ("edges", "vertices")):
-        declared = id_table(source.vertices, {"id": "id"}, "the vertices")
-        edges = id_table(source.edges, ends, "the edges")
-        return Graph(edges, declared, source.vertices, source.edges)
-    # A NetworkX edge view is a mapping too, from pairs.
-    is_mapping = isinstance(source, Mapping) and not objects.comes_from(source, "networkx")
-    if isinstance(source, Iterable) and not isinstance(source, str | bytes) and not is_mapping:
+        entries, listed = {"src": rows, "dst": columns}, {"id": np.arange(source.shape[0])}
+        graph = Graph(pa.table(entries), pa.table(listed), is_adjacency=True, account=account)
+    elif arrays := objects.graph_arrays(source):
+        nodes, in_turn, labels = arrays
+        graph = Graph(_edges(in_turn), pa.table({"id": nodes}), labels=labels, account=account)
+    elif isinstance(source, Iterable) and not isinstance(source, str | bytes) and not is_mapping:
         in_turn, labels = objects.pair_ends(source)
-        return Graph(_edges(in_turn), labels=labels)
-    raise InputError(
-        "A graph must be a Spark or pandas DataFrame of edges, a GraphFrame, a NetworkX graph, a "
-        f"SciPy sparse matrix, a list of pairs or a path, not {type(source).__name__}."
-    )
+        if labels is None:
+            account = replace(account, columns=("1", "2"), is_reviewed=False, split=split)
+            graph, split = from_ends(_edges(in_turn), account), None
+        else:
+            graph = Graph(_edges(in_turn), labels=labels, account=account)
+    else:
+        raise InputError(
+            f"A graph must be {frames.TABLES}, a GraphFrame, a NetworkX, igraph or rustworkx "
+            f"graph, a SciPy sparse matrix, a list of pairs or a path, not {type(source).__name__}."
+        )
+    idle = [name for name, given in ends.items() if given not in (name, *graph.account.columns)]
+    idle += ["split"] * (bool(split) and split != graph.account.split)
+    warn_of_idle(idle, f"this {describe(source)}")
+    return graph
 
 
 def _edges(in_turn: pa.Array) -> Frame:

@@ -1,12 +1,9 @@
-"""Which of a table's columns hold the ids, going by the names that people give them."""
+"""The names that people give to columns of ids."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-
-from sparsecolor.errors import InputError
-from sparsecolor.io.columns import find_column
 
 _PREFIX = "(node|id)?"
 _SUFFIX = "(node|vertex|user)?(id|name|index)?"
@@ -18,15 +15,11 @@ SPELLINGS = {
     "color": "colou?r(id)?",
 }
 _FIRST_OF_PAIR = re.compile("(id|node|nodeid|vertex|user|item|gene|protein|v|n)(1|a|0)(id)?")
-_MEASURE = "weights?|value|score|rating|cost|count|length|distance|time(stamp)?|date|year|colou?r"
-_NOT_AN_END = re.compile(
-    f"|unnamed[0-9]+|index|(edge)?id|key|w|type|label|sign|relation(ship)?|{_MEASURE}"
-)
 
 
 def recognize(header: Sequence[str], wanted: Sequence[str]) -> tuple[int, ...] | None:
     """The positions of the `wanted` columns, if the header names all of them beyond doubt."""
-    plain = [_simplify(name) for name in header]
+    plain = [simplify(name) for name in header]
     found = []
     for name in wanted:
         matches = (
@@ -43,49 +36,13 @@ def recognize(header: Sequence[str], wanted: Sequence[str]) -> tuple[int, ...] |
     return positions if len(set(positions)) == len(wanted) else None
 
 
-def choose(header: Sequence[str], wanted: Sequence[str], path: str) -> tuple[int, ...]:
-    """The positions of the `wanted` columns in what is known to be a header."""
-    if positions := recognize(header, wanted):
-        return positions
-    chosen = {name: match[0] for name in wanted if (match := recognize(header, [name]))}
-    for name in wanted:
-        if name not in chosen and name not in SPELLINGS:
-            by_number = is_position(name) and int(name) <= len(header)
-            chosen[name] = int(name) - 1 if by_number else find_column(header, name, path)
-
-    # What is left has names of our own, and takes the remaining columns if there is no choice.
-    open_names = [name for name in wanted if name not in chosen]
-    free = [i for i in range(len(header)) if i not in chosen.values()]
-    if len(free) > len(open_names):
-        free = [i for i in free if not _NOT_AN_END.fullmatch(_simplify(header[i]))]
-    measures = [header[i] for i in free if re.fullmatch(_MEASURE, _simplify(header[i]))]
-    if measures and open_names and {"src", "dst"}.issuperset(open_names):
-        raise InputError(
-            f"{path} has {'one id column' if len(measures) == 1 else 'no id column'} and an edge "
-            f"needs two: {measures[0]!r} is no name for ids. If it does hold them, name the "
-            f"columns with --src and --dst. They are: {', '.join(map(repr, header[:30]))}."
-        )
-    if not open_names or len(free) == len(open_names):
-        chosen.update(zip(open_names, free, strict=False))
-    if len(set(chosen.values())) < len(wanted):
-        advice = (
-            " Name them with --src and --dst. If a line of text holds more ids than two, pass "
-            "--format matrix, adjlist or groups."
-        ) * (tuple(wanted) == ("src", "dst"))
-        raise InputError(
-            f"Cannot tell which columns of {path} are {' and '.join(map(repr, wanted))}. "
-            f"The columns are: {', '.join(map(repr, header[:30]))}.{advice}"
-        )
-    return tuple(chosen[name] for name in wanted)
-
-
 def is_position(name: str) -> bool:
     """Whether `name` can be the number of a column, counted from 1."""
     return re.fullmatch("[1-9][0-9]{0,5}", name) is not None
 
 
-def _simplify(name: str) -> str:
-    # Neo4j writes `:START_ID(Person)`.
+def simplify(name: str) -> str:
+    """A name without case and punctuation, and without the `(Person)` of Neo4j's headers."""
     return re.sub(r"\(.*\)$|[\W_]", "", name.casefold())
 
 

@@ -1,4 +1,4 @@
-"""Python, pandas, NetworkX and SciPy objects as Arrow arrays of ids. No library is imported."""
+"""Python objects, graphs and matrices as Arrow arrays of ids. No library is imported."""
 
 from __future__ import annotations
 
@@ -10,27 +10,13 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from sparsecolor.errors import InputError, SparseColorWarning
+from sparsecolor.io.frames import arrow_values, comes_from
 from sparsecolor.tables.ids import Labels
 
 # Arrow gives these back as they were.
 _NATIVE = (int, str, bytes, date, Decimal)
-
-
-def comes_from(source: object, package: str) -> bool:
-    """Whether `source` is an instance of a class of `package`, or of a subclass of one."""
-    return any(f"{kind.__module__}.".startswith(f"{package}.") for kind in type(source).__mro__)
-
-
-def is_spark(source: Any) -> bool:
-    # In PySpark 3.5, a Connect DataFrame is not an instance of `DataFrame`.
-    return comes_from(source, "pyspark.sql") and hasattr(type(source), "mapInArrow")
-
-
-def is_pandas(source: Any) -> bool:
-    return comes_from(source, "pandas") and hasattr(type(source), "columns")
 
 
 def is_matrix(source: Any) -> bool:
@@ -39,24 +25,9 @@ def is_matrix(source: Any) -> bool:
 
 def id_array(values: Any, what: str) -> pa.Array:
     """A pandas column, an array or a list as ids, which may be null."""
-    try:
-        array = values if isinstance(values, pa.Array) else pa.array(values, from_pandas=True)
-    except OverflowError:
-        raise InputError(f"Some ids in {what} exceed 64 bits. Convert them to strings.") from None
-    except (pa.ArrowException, TypeError):
-        kinds = " and ".join(sorted({type(value).__name__ for value in values}))
-        raise InputError(
-            f"Ids must have one type, such as all integers or all strings, but those in {what} "
-            f"are {kinds}."
-        ) from None
-    if isinstance(array, pa.ChunkedArray):
-        array = array.combine_chunks()
-    if pa.types.is_dictionary(array.type):
-        array = array.dictionary_decode()
+    array = arrow_values(values, what)
     if len(array) == array.null_count and not pa.types.is_integer(array.type):
         return pa.nulls(len(array)) if pa.types.is_floating(array.type) else array
-    if pa.types.is_unsigned_integer(array.type) and (pc.max(array).as_py() or 0) >= 2**63:
-        raise InputError(f"Some ids in {what} exceed 63 bits. Convert them to strings.")
     if array.type in (pa.float32(), pa.float64()):
         # pandas makes floats of integers on the way through a merge. They are still the same
         # ids as long as the type tells neighboring integers apart.
@@ -82,8 +53,9 @@ def node_array(nodes: Sequence[Any], what: str) -> tuple[pa.Array, Labels | None
     if len(kinds) <= 1 and kinds <= set(_NATIVE):
         try:
             return id_array(nodes, what), None
-        except InputError:
-            pass
+        except InputError as error:
+            if isinstance(error.__cause__, UnicodeError):
+                raise
     if nans := sum(isinstance(node, float) and node != node for node in nodes):
         raise null_ids(nans, what)
     labels = Labels()
@@ -100,11 +72,27 @@ def null_ids(count: int, what: str) -> InputError:
     )
 
 
-def networkx_arrays(graph: Any) -> tuple[pa.Array, pa.Array, Labels | None]:
-    """The nodes of a NetworkX graph of any of the four classes, and its edges' ends in turn."""
-    ids, labels = node_array(list(graph.nodes), "the NetworkX graph")
-    place = {node: position for position, node in enumerate(graph.nodes)}
-    ends = np.fromiter((place[end] for edge in graph.edges() for end in edge), np.int64)
+def graph_arrays(graph: Any) -> tuple[pa.Array, pa.Array, Labels | None] | None:
+    """The vertices of a NetworkX, igraph or rustworkx graph, and its edges' ends in turn.
+
+    An igraph's vertices go by their names if they have any, and rustworkx's by their indices.
+    """
+    if comes_from(graph, "networkx") and hasattr(graph, "is_multigraph"):
+        keys = nodes = list(graph.nodes)
+        edges = graph.edges()
+    elif comes_from(graph, "rustworkx") and hasattr(graph, "node_indices"):
+        keys = nodes = list(graph.node_indices())
+        edges = graph.edge_list()
+    elif comes_from(graph, "igraph") and hasattr(graph, "get_edgelist"):
+        keys, edges = list(range(graph.vcount())), graph.get_edgelist()
+        nodes = graph.vs["name"] if "name" in graph.vs.attributes() else keys
+    else:
+        return None
+    ids, labels = node_array(nodes, "the graph's vertices")
+    if nodes is not keys and len(ids.unique()) < len(ids):
+        raise InputError("Some vertices share a name. Rename them, or delete graph.vs['name'].")
+    place = {node: position for position, node in enumerate(keys)}
+    ends = np.fromiter((place[end] for edge in edges for end in edge), np.int64)
     return ids, ids.take(ends) if len(ends) else ids[:0], labels
 
 
@@ -115,7 +103,8 @@ def pair_ends(pairs: Any) -> tuple[pa.Array, Labels | None]:
             raise InputError(
                 f"An array of edges must have the shape (m, 2), not {pairs.shape}. If its rows are "
                 "the two ends, transpose it. If its further columns are weights, pass "
-                "edges[:, :2]. If it is an adjacency matrix, pass scipy.sparse.coo_array(matrix)."
+                "edges[:, :2]. If it is an adjacency matrix, pass scipy.sparse.coo_array(matrix). "
+                "If a row lists the resources of an item, use color_conflicts."
             )
         if pairs.dtype != object:
             return id_array(np.asarray(pairs).ravel(), "the array"), None
@@ -125,6 +114,21 @@ def pair_ends(pairs: Any) -> tuple[pa.Array, Labels | None]:
             raise InputError(f"An edge must be a pair of ids, not {repr(pair)[:120]}.")
         ends.extend(pair)
     return node_array(ends, "the pairs")
+
+
+def row_entries(array: np.ndarray) -> pa.Table:
+    """A table of each row's number and its cells. NaN and masked cells are null."""
+    if array.ndim != 2 or not array.shape[1]:
+        raise InputError(f"An array of conflicts must have the shape (n, k), not {array.shape}.")
+    array = array if np.ma.isMaskedArray(array) else np.asarray(array)
+    if array.dtype.kind in "biuf" and array.shape[1] > 2 and np.isin(array, (0, 1)).all():
+        raise InputError(
+            "The array holds only 0 and 1. If those mark what a row uses, pass "
+            "scipy.sparse.coo_array(array) with item='row' and resource='column'."
+        )
+    columns = [id_array(cells, "the array") for cells in array.T]
+    names = [f"column {i}" for i in range(len(columns))]
+    return pa.table([np.arange(len(array)), *columns], ["row", *names])
 
 
 def stored_entries(matrix: Any) -> tuple[pa.Array, pa.Array]:

@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, overload
 
 import pyarrow as pa
 
+from sparsecolor.engine import machine
 from sparsecolor.errors import InputError, OptionError
-from sparsecolor.io import catalog, files, names
-from sparsecolor.io.columnar import read_on_driver
+from sparsecolor.io import catalog, files
+from sparsecolor.io.account import warn_of_idle
+from sparsecolor.io.columnar import Chooser, read_on_driver
+from sparsecolor.io.columns import choose
 from sparsecolor.io.detection import columnar_format, named_format
+from sparsecolor.io.ends import Sampler
 from sparsecolor.io.failures import reported_as
 from sparsecolor.io.files import Files
-from sparsecolor.io.graph import Graph, as_graph
+from sparsecolor.io.frames import text_sample
+from sparsecolor.io.graph import Graph, as_graph, from_ends
 from sparsecolor.io.kinds import PathLike
 from sparsecolor.io.request import Request
-from sparsecolor.io.tables import Uses, id_table, use_table, with_idle_items
+from sparsecolor.io.rows import as_rows
+from sparsecolor.io.tables import Uses, select_ids, stacked_uses, use_table, with_idle_items
 from sparsecolor.io.text.reader import Input, read_text
 from sparsecolor.io.text.whole_rows import read_rows
 from sparsecolor.launch import active_session, default_session
@@ -30,8 +37,11 @@ from sparsecolor.tables.ids import IdType
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-#: With no session at hand, up to this much of a local file is read without starting one.
-LOCAL_BYTES = 64 << 20
+#: Arrow's strings end at twice this.
+MAX_TEXT_BYTES = 1 << 30
+#: Parsing takes several times as much memory as the rounds do.
+_TEXT_SHARE = 4
+_TEXT_OPTIONS = ("header", "delimiter", "encoding", "sheet", "skip_columns")
 
 
 @dataclass
@@ -40,12 +50,14 @@ class Loader:
 
     Attributes:
         limit: The most bytes of a local input that are read with no session.
+        stays: Whether to read all that this process can, even beside a session.
         was_blank: Whether the last input held nothing at all.
     """
 
     spark: SparkSession | None
     start: Callable[[], SparkSession] = default_session
-    limit: int = LOCAL_BYTES
+    limit: int = field(default_factory=machine.input_bytes)
+    stays: bool = False
     was_blank: bool = False
 
     def session(self) -> SparkSession:
@@ -56,28 +68,18 @@ class Loader:
         self, path: PathLike, format: str | None, src: str | None, dst: str | None, **text: Any
     ) -> Graph:
         """Read a graph. `text` has the fields of a `Request`."""
-        columns = (src or "src", dst or "dst")
-        if any(name not in names.SPELLINGS and not names.is_position(name) for name in columns):
-            if text.get("header") is False:
-                raise OptionError(
-                    "Without a header, give --src and --dst as numbers, counted from 1."
-                )
-            text["header"] = True
-        rows, declared, _ = self._read(path, format, Request(columns, is_graph=True, **text))
-        edges, is_adjacency = rows.renamed("src", "dst"), declared is not None
-        return as_graph(Graph(edges, declared, spark=self.spark, is_adjacency=is_adjacency))
+        request = Request((src or "src", dst or "dst"), is_graph=True, **text)
+        rows, account, declared, _ = self._read(path, format, request)
+        return as_graph(from_ends(rows, account, declared), spark=self.spark)
 
     def uses(
         self, path: PathLike, format: str | None, item: str, resources: Sequence[str], **text: Any
     ) -> Uses:
         """Read a table of conflicts."""
-        columns = (item, *resources)
-        rows, declared, _ = self._read(path, format, Request(columns, is_uses=True, **text))
-        if declared is None:
-            uses = use_table(rows.renamed(*columns), item, resources)
-        else:
-            uses = with_idle_items(rows.renamed("item", "resource"), declared)
-        return uses._replace(spark=self.spark)
+        request = Request((item, *resources), is_uses=True, **text)
+        rows, account, declared, _ = self._read(path, format, request)
+        uses = stacked_uses(rows, account)._replace(spark=self.spark)
+        return uses if declared is None else with_idle_items(uses, declared)
 
     def columns(
         self, path: PathLike, columns: Sequence[str], format: str | None = None, **text: Any
@@ -88,33 +90,42 @@ class Loader:
     def rows(self, path: PathLike, format: str | None = None, **text: Any) -> tuple[Frame, bool]:
         """Read every column. Also tell whether it was delimited text, which has no types."""
         request = Request((), **text)
-        with self._opened(path, format, request) as found:
+        with self._opened(path, format, request, lambda header, _: range(len(header))) as found:
             if isinstance(found, Frame):
-                return found, False
+                return as_rows(found), False
             return read_rows(self.session, found, request)
 
     def _read(self, path: PathLike, format: str | None, request: Request) -> Input:
-        with self._opened(path, format, request) as source:
+        path, positions = os.fspath(path), []
+
+        def pick(header: Sequence[str], sample: Sampler) -> list[int]:
+            positions[:] = positions or choose(header, request.columns, sample, path)
+            return positions
+
+        with self._opened(path, format, request, pick) as source:
             if isinstance(source, Frame):
-                found = _select(source, request, os.fspath(path))
+                pick(source.names, lambda: text_sample(source.native))
+                found = _select(source, positions, request, path)
             else:
                 found = read_text(self.session, source, request)
         self.was_blank = found.is_blank
-        if is_uri(os.fspath(path)):
-            return found._replace(rows=SparkFrame(found.rows.to_spark(self.spark)))
-        return found
+        rows = SparkFrame(found.rows.to_spark(self.spark)) if is_uri(path) else found.rows
+        return found._replace(rows=rows, account=replace(found.account, source=path))
 
     @contextmanager
     def _opened(
-        self, path: PathLike, format: str | None, request: Request
+        self, path: PathLike, format: str | None, request: Request, pick: Chooser
     ) -> Iterator[Frame | Files]:
-        """The table at `path`, or its files if they are text."""
+        """The table at `path`, with at least the columns to `pick`, or else its text files."""
         if not (path := os.fspath(path)):
             raise InputError("The input path is empty.")
         with reported_as(InputError, f"Cannot read {path}"):
-            yield self._open(path, None if format is None else named_format(format), request)
+            found = self._open(path, None if format is None else named_format(format), pick)
+            if isinstance(found, Frame):
+                warn_of_idle(request.given(*_TEXT_OPTIONS), f"{path}, which is not text")
+            yield found
 
-    def _open(self, path: str, format: str | None, request: Request) -> Frame | Files:
+    def _open(self, path: str, format: str | None, pick: Chooser) -> Frame | Files:
         if table := catalog.table_name(path, format):
             if not self.session().catalog.tableExists(table):
                 raise InputError(f"There is no table {table}.")
@@ -131,15 +142,16 @@ class Loader:
         if not entries:
             raise InputError(f"{path} holds no files to read.")
 
+        format = format or _columnar(storage, entries)
         # With a session that is running, the executors are soon quicker than the driver.
-        limit = self.limit if self.spark is None or self.limit > LOCAL_BYTES else None
-        found = Files(storage, roots, entries, format or _columnar(storage, entries), limit)
-        if found.format not in ("parquet", "orc"):
-            return found
-        if (rows := read_on_driver(found, request.columns, path)) is not None:
+        limit = sys.maxsize if self.stays else self.limit if self.spark is None else 0
+        if format not in ("parquet", "orc"):
+            return Files(storage, roots, entries, format, min(limit // _TEXT_SHARE, MAX_TEXT_BYTES))
+        found = Files(storage, roots, entries, format, limit)
+        if (rows := read_on_driver(found, pick)) is not None:
             return ArrowFrame(rows)
         reader = self.session().read.options(ignoreCorruptFiles=False, mergeSchema=True)
-        return SparkFrame(reader.format(found.format).load(found.spark_paths))
+        return SparkFrame(reader.format(format).load(found.spark_paths))
 
 
 @overload
@@ -155,6 +167,8 @@ def read_graph(
     encoding: str | None = None,
     string_ids: bool = False,
     sheet: str | None = None,
+    split: str | bool | None = None,
+    skip_columns: Sequence[int] = (),
 ) -> Graph: ...
 
 
@@ -171,6 +185,8 @@ def read_graph(
     encoding: str | None = None,
     string_ids: bool = False,
     sheet: str | None = None,
+    split: str | bool | None = None,
+    skip_columns: Sequence[int] = (),
 ) -> Graph: ...
 
 
@@ -186,6 +202,8 @@ def read_graph(  # type: ignore[misc]
     encoding: str | None = None,
     string_ids: bool = False,
     sheet: str | None = None,
+    split: str | bool | None = None,
+    skip_columns: Sequence[int] = (),
 ) -> Graph:
     """Read a graph. Text is checked in full here, so a bad line raises `InputError` at once.
 
@@ -201,14 +219,16 @@ def read_graph(  # type: ignore[misc]
         encoding: The encoding of text without a byte-order mark. The default is UTF-8.
         string_ids: Take ids as strings, as they are written, even if they look like numbers.
         sheet: The sheet of a workbook that has several.
+        split: The character between several ids in one cell, or False if a cell is one id.
+        skip_columns: The fields of `adjlist` or `groups` that hold no ids, counted from 1.
     """
     if _is_path(spark):
         spark, path, format = None, spark, path or format
     if not _is_path(path):
         raise OptionError(f"The path must be a string or a Path, not {type(path).__name__}.")
     text = {"header": header, "delimiter": delimiter, "encoding": encoding, "sheet": sheet}
-    loader = Loader(spark or active_session())
-    return loader.graph(path, format, src, dst, string_ids=string_ids, **text)
+    cells = {"string_ids": string_ids, "split": split, "skip_columns": skip_columns}
+    return Loader(spark or active_session()).graph(path, format, src, dst, **text, **cells)
 
 
 def read_columns(
@@ -226,21 +246,37 @@ def read_columns(
     return Loader(spark).columns(path, names, format, **text).to_spark(spark)
 
 
-def graph_of(source: Any, *, src: str = "src", dst: str = "dst", vertices: Any = None) -> Graph:
+def graph_of(
+    source: Any,
+    *,
+    src: str = "src",
+    dst: str = "dst",
+    vertices: Any = None,
+    split: str | bool | None = None,
+    engine: str | None = None,
+) -> Graph:
     """The graph at a path, or in any object that `as_graph` takes."""
-    if _is_path(source):
-        source = read_graph(source, src=src, dst=dst)
-    return as_graph(source, src=src, dst=dst, vertices=vertices)
+    if not _is_path(source):
+        return as_graph(source, src=src, dst=dst, vertices=vertices, split=split)
+    loader = Loader(active_session(), stays=engine == "local")
+    return as_graph(loader.graph(source, None, src, dst, split=split), vertices=vertices)
 
 
-def uses_of(source: Any, item: Any, resource: Any) -> Uses:
+def uses_of(
+    source: Any,
+    item: Any,
+    resource: Any,
+    split: str | bool | None = None,
+    engine: str | None = None,
+) -> Uses:
     """The table of conflicts at a path, or in any object that `use_table` takes."""
     if not _is_path(source):
-        return use_table(source, item, resource)
+        return use_table(source, item, resource, split)
     resources = list(resource) if isinstance(resource, list | tuple) else [resource]
     if not resources or not all(isinstance(name, str) for name in (item, *resources)):
         raise InputError("Give the columns of a file by name, with at least one of resources.")
-    return Loader(active_session()).uses(source, None, item, resources)
+    loader = Loader(active_session(), stays=engine == "local")
+    return loader.uses(source, None, item, resources, split=split)
 
 
 def _is_path(source: Any) -> bool:
@@ -255,15 +291,16 @@ def _columnar(storage: Storage, found: Sequence[Entry]) -> str | None:
     return columnar_format(file.path, storage.read(file.path, 64))
 
 
-def _select(rows: Frame, request: Request, what: str) -> Input:
-    labels = rows.names
-    positions = names.choose(labels, request.columns, what)
-    chosen = {f"c{i}": labels[position] for i, position in enumerate(positions)}
-    ids = id_table(rows, chosen, what, nullable=[] if request.is_graph else list(chosen))
+def _select(rows: Frame, positions: Sequence[int], request: Request, what: str) -> Input:
+    chosen = {f"c{i}": rows.names[position] for i, position in enumerate(positions)}
+    ids, account = select_ids(rows, chosen, what, [] if request.is_graph else list(chosen))
+    account = replace(
+        account, is_uses=request.is_uses, split=request.split, as_written=request.string_ids
+    )
     # Other types have no spelling that all would agree on, and need none.
     as_text = [
         name
         for i, (name, wanted) in enumerate(zip(chosen, request.strings, strict=True))
         if wanted and pa.types.is_integer(ids.id_type(i).arrow)
     ]
-    return Input(ids.cast(dict.fromkeys(as_text, IdType(pa.string()))))
+    return Input(ids.cast(dict.fromkeys(as_text, IdType(pa.string()))), account)

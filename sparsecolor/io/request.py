@@ -2,14 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
+from typing import Any
 
 from sparsecolor.errors import InputError, OptionError
+from sparsecolor.tables.lists import list_mark
 
 #: Columns of a result that hold numbers. All others hold ids.
 VALUE_COLUMNS = ("color", "layer", "forest")
 
+AXES = ("row", "column")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+def item_axis(item: Any, resources: Sequence[Any], default: int) -> int:
+    """0 if the items of a matrix are its rows, and 1 if they are its columns."""
+    given = [str(name).lower().removesuffix("s") for name in (item, *resources)]
+    given = ["column" if name == "col" else name for name in given]
+    for axis in default, 1 - default:
+        if given in map(list, product(("item", AXES[axis]), ("resource", AXES[1 - axis]))):
+            return axis
+    raise InputError(
+        f"A matrix has no column {item!r} or {resources[0]!r}. To color its rows, pass item='row' "
+        "and resource='column', and to color its columns the reverse."
+    )
 
 
 class NotSquareError(InputError):
@@ -30,10 +48,19 @@ class Request:
     #: Whether they are an item and its resources, which may be empty.
     is_uses: bool = False
     sheet: str | None = None
+    split: str | bool | None = None
+    #: The numbers of the fields that lists of ids leave out.
+    skip_columns: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if len(set(self.columns)) < len(self.columns):
             raise OptionError(f"The same column was named twice: {', '.join(self.columns)}.")
+        list_mark(self.split)
+        skipped = self.skip_columns
+        skipped = tuple(skipped) if isinstance(skipped, list | tuple) else (skipped,)
+        if not all(type(number) is int and number > 0 for number in skipped):
+            raise OptionError(f"Columns to skip are numbers from 1, not {self.skip_columns!r}.")
+        object.__setattr__(self, "skip_columns", skipped)
         if self.delimiter is not None:
             delimiter = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
             if len(delimiter) != 1 or delimiter in '"\r\n\0':
@@ -46,6 +73,10 @@ class Request:
     def names_columns(self) -> bool:
         """Whether the caller chose the columns, so that the others are left out on purpose."""
         return self.columns not in (("src", "dst"), ("item", "resource"))
+
+    def given(self, *options: str) -> list[str]:
+        """Those of the `options` that the caller has set."""
+        return [name for name in options if getattr(self, name) not in (None, ())]
 
     @property
     def strings(self) -> list[bool]:

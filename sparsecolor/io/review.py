@@ -21,7 +21,7 @@ TOTAL = r"(?i:(grand |sub-? ?)?totals?\W*|\(?[0-9,]+ (rows?|records?)\b.*)"
 LAST_TOTAL = r"(?i:(sum|summe|gesamt|count|all|overall)\W*)"
 
 #: Of more rows, the first and the last half of this many are looked at.
-_ROWS = 200_000
+REVIEWED_ROWS = 200_000
 _FILLERS = (0, 999, 9999, 99999, 999999, 2**16 - 1, 2**31 - 1, 2**32 - 1, 2**63 - 1)
 
 
@@ -51,8 +51,8 @@ def review_keys(
 
 
 def _both_ends(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    half = _ROWS // 2
-    parts = [column] if len(column) <= _ROWS else [column[:half], column[-half:]]
+    half = REVIEWED_ROWS // 2
+    parts = [column] if len(column) <= REVIEWED_ROWS else [column[:half], column[-half:]]
     chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
     return pa.concat_arrays(chunks) if chunks else pa.array([], column.type)
 
@@ -69,6 +69,11 @@ def _warn_of_markers(columns: Sequence[pa.Array]) -> None:
         _warn(
             f"{missing[0].as_py()!r} was read as a name, so the rows that have it conflict. If it "
             "marks a missing value, empty those cells, or in a graph drop those rows."
+        )
+    if broken := _matching(names, r"[^\]}]*[\[{][^\]}]*"):
+        _warn(
+            f"{broken[0].as_py()!r} was read as an id. If it is the start of a list, put each list "
+            "in double quotes, and give --delimiter and --split."
         )
     last = pa.concat_arrays([column[-1:] for column in columns])
     if totals := _matching(names, TOTAL) or _matching(last, LAST_TOTAL):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,12 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from sparsecolor.errors import InputError
-from sparsecolor.io import names, objects
+from sparsecolor.errors import InputError, SparseColorWarning
+from sparsecolor.io import frames, names, objects
+from sparsecolor.io.account import Account, taken, warn_of_idle
 from sparsecolor.io.columns import find_column
+from sparsecolor.io.ends import choose_ends
+from sparsecolor.io.request import AXES, item_axis
 from sparsecolor.tables import ArrowFrame, Frame, SparkFrame, union
-from sparsecolor.tables.arrow import columns_of
 from sparsecolor.tables.ids import IdType, common_id_type
+from sparsecolor.tables.lists import list_mark
 from sparsecolor.tables.spark import quote
 
 _MIXED_RESOURCES = (
@@ -30,6 +34,7 @@ class Uses(NamedTuple):
     items: IdType
     resources: IdType
     spark: Any = None
+    account: Account = Account("a table", is_uses=True)
 
 
 def id_table(
@@ -42,71 +47,136 @@ def id_table(
 ) -> Frame:
     """The id columns `{new name: name or Column in source}`, each checked and with its own type.
 
-    A Spark DataFrame stays one. A pandas DataFrame or an Arrow table gives an Arrow table, where
-    only the `nullable` columns may hold nulls, and Python objects are read as ids `like` others.
+    A Spark DataFrame stays one. Any other table gives an Arrow table, where only the `nullable`
+    columns may hold nulls, and Python objects are read as ids `like` others.
     """
-    source = source.native if isinstance(source, Frame) else source
+    return select_ids(source, columns, what, nullable, like)[0]
+
+
+def select_ids(
+    source: Any,
+    columns: Mapping[str, Any],
+    what: str,
+    nullable: Sequence[str] = (),
+    like: Mapping[str, IdType] = {},
+) -> tuple[Frame, Account]:
+    """`id_table`, with an account of the columns."""
+    if (table := frames.as_table(source)) is None:
+        raise InputError(f"Expected {frames.TABLES}, not {type(source).__name__}.")
+    labels, given = frames.column_names(table), list(columns.values())
+    found = iter(_positions(table, [c for c in given if not _is_expression(c)], what))
+    places = [column if _is_expression(column) else next(found) for column in given]
     frame: Frame
-    if objects.is_spark(source):
-        frame = SparkFrame(_select(source, list(columns.values()), what).toDF(*columns))
-    elif objects.is_pandas(source) or isinstance(source, pa.Table):
-        labels = list(
-            map(str, source.columns if objects.is_pandas(source) else source.schema.names)
-        )
-        arrays = {}
-        for new, position in zip(columns, _positions(labels, columns.values(), what), strict=True):
-            where = f"column {labels[position]!r} of {what}"
-            if isinstance(source, pa.Table):
-                array = objects.id_array(columns_of(source.select([position]))[0], where)
-            else:
-                array = _python_ids(source.iloc[:, position], like.get(new), where)
-            if array.null_count and new not in nullable:
-                raise objects.null_ids(array.null_count, where)
-            arrays[new] = array
-        frame = ArrowFrame(pa.table(arrays))
+    if frames.is_spark(table):
+        frame = SparkFrame(_select(table, places, what).toDF(*columns))
+    elif any(map(_is_expression, given)):
+        raise InputError(f"A Column needs a Spark DataFrame, which {what} is not. Give a name.")
     else:
-        raise InputError(f"Expected a Spark or pandas DataFrame, not {type(source).__name__}.")
-    shown = frame.renamed(*(name if isinstance(name, str) else n for n, name in columns.items()))
-    return frame.cast({new: shown.id_type(i, what) for i, new in enumerate(columns)})
+        arrays = {}
+        for new, position in zip(columns, places, strict=True):
+            where = f"column {labels[position]!r} of {what}"
+            known = like.get(new) if frames.is_pandas(table) else None
+            arrays[new] = _python_ids(frames.column_at(table, position), known, where)
+            if arrays[new].null_count and new not in nullable:
+                raise objects.null_ids(arrays[new].null_count, where)
+        frame = ArrowFrame(pa.table(arrays))
+    shown = [labels[place] if isinstance(place, int) else str(place) for place in places]
+    account = Account(
+        describe(source),
+        columns=tuple(shown),
+        left_out=taken(labels, [place for place in places if isinstance(place, int)])["left_out"],
+    )
+    named = frame.renamed(*shown)
+    return frame.cast({new: named.id_type(i, what) for i, new in enumerate(columns)}), account
 
 
-def use_table(source: Any, item: Any, resource: Any) -> Uses:
-    """A row for each use in a table or a sparse matrix. All resource columns share one name space.
+def use_table(source: Any, item: Any, resource: Any, split: str | bool | None = None) -> Uses:
+    """A row for each use in a table, an array or a sparse matrix.
 
-    `resource` is a column or a list of them, each of single resources or of arrays.
+    `resource` is a column or a list of them, each of single resources or of arrays. They share one
+    name space.
     """
     if isinstance(source, Uses):
         return source
-    if objects.is_matrix(source):
-        rows, columns = objects.stored_entries(source)
-        table = pa.table({"item": columns, "resource": rows})
-        return with_idle_items(
-            ArrowFrame(table), ArrowFrame(pa.table({"id": np.arange(source.shape[1])}))
-        )
     given = list(resource) if isinstance(resource, list | tuple) else [resource]
     if not given:
         raise InputError("Name at least one column of resources.")
+    if objects.is_matrix(source):
+        warn_of_idle(["split"] * (split is not None), "a matrix")
+        axis = item_axis(item, given, 1)
+        entries = objects.stored_entries(source)
+        uses = ArrowFrame(pa.table({"item": entries[axis], "resource": entries[1 - axis]}))
+        account = Account(describe(source), columns=(AXES[axis], AXES[1 - axis]), is_uses=True)
+        found = stacked_uses(uses, replace(account, is_reviewed=True))
+        return with_idle_items(found, ArrowFrame(pa.table({"id": np.arange(source.shape[axis])})))
+    table = source
+    if isinstance(source, np.ndarray) and not source.dtype.names:
+        table = objects.row_entries(source.T if item_axis(item, given, 0) else source)
+        item, *given = table.column_names
     resources = {f"resource {i + 1}": column for i, column in enumerate(given)}
-    frame = id_table(source, {"item": item, **resources}, nullable=list(resources))
+    frame, account = select_ids(table, {"item": item, **resources}, "the table", list(resources))
+    return stacked_uses(frame, replace(account, source=describe(source), is_uses=True, split=split))
 
-    types = {}
-    for position, (name, column) in enumerate(resources.items(), 1):
-        kind = frame.id_type(position)
-        if pa.types.is_list(kind.arrow):
-            collated = kind.collated and kind.collated.elementType
-            kind = replace(kind, arrow=kind.arrow.value_type, collated=collated)
-        types[repr(column) if isinstance(column, str) else name] = kind
+
+def stacked_uses(frame: Frame, account: Account) -> Uses:
+    """The uses in a frame of items and one or more columns of resources."""
+    frame = frame.renamed("item", *(f"resource {i}" for i in range(1, len(frame.names))))
+    frame = split_lists(split_lists(frame, ["item"], account), frame.names[1:], account)
+    account = account.reviewed(frame.at_hand)
+    shown = account.columns[1:] or frame.names[1:]
+    types = {repr(name): element_type(frame, i) for i, name in enumerate(shown, 1)}
     kind = common_id_type(types, _MIXED_RESOURCES)
-    items = common_id_type({"item": frame.id_type(0)})
-    return Uses(frame.cast({"item": items}).stacked(kind).renamed("item", "resource"), items, kind)
+    items = common_id_type({"item": element_type(frame, 0) if account.split else frame.id_type(0)})
+    frame = frame.stacked(kind).renamed("item", "resource")
+    if account.split:
+        frame = frame.select(resource="resource", item="item").stacked(items)
+        frame = frame.where_null("item", False).select(item="item", resource="resource")
+    elif account.split is None and pa.types.is_list(items.arrow):
+        warn_of_array_ids(account.columns[0])
+    return Uses(frame.cast({"item": items}), items, kind, None, account)
 
 
-def with_idle_items(table: Frame, items: Frame) -> Uses:
-    """The uses in a frame (item, resource), and more `items` (id) that may use nothing."""
-    uses = use_table(table, "item", "resource")
+def with_idle_items(uses: Uses, items: Frame) -> Uses:
+    """Add `items` (id) that may use nothing."""
     idle = items.select(item="id", resource=None)
     idle = idle.cast({"item": uses.items, "resource": uses.resources})
     return uses._replace(frame=union([uses.frame, idle]))
+
+
+def split_lists(frame: Frame, names: Sequence[str], account: Account) -> Frame:
+    """Split the strings of columns that share their ids, if the caller has asked for that."""
+    if (mark := list_mark(account.split)) is None:
+        return frame
+    types = {name: element_type(frame, frame.names.index(name)).arrow for name in names}
+    kind = pa.int64() if any(map(pa.types.is_integer, types.values())) else pa.string()
+    for name in names:
+        if pa.types.is_string(frame.schema.field(name).type):
+            frame = frame.split(name, mark, kind)
+    return frame
+
+
+def element_type(frame: Frame, position: int) -> IdType:
+    """The type of a column's ids, or of those in its lists."""
+    kind = frame.id_type(position)
+    if not pa.types.is_list(kind.arrow):
+        return kind
+    collated = kind.collated and kind.collated.elementType
+    return replace(kind, arrow=kind.arrow.value_type, collated=collated)
+
+
+def warn_of_array_ids(column: str) -> None:
+    warnings.warn(
+        f"Each array in column {column!r} was read as one id. To read its elements, pass --split "
+        "comma (split=True). To confirm that it is one id, pass --no-split (split=False).",
+        SparseColorWarning,
+        stacklevel=2,
+    )
+
+
+def describe(source: Any) -> str:
+    """The kind of an object, such as `pandas DataFrame`."""
+    kind = type(source.native if isinstance(source, Frame) else source)
+    return f"{kind.__module__.split('.')[0].strip('_')} {kind.__name__}".removeprefix("builtins ")
 
 
 def value_table(source: Any, keys: Sequence[str], value: str, what: str, kind: IdType) -> Frame:
@@ -134,13 +204,17 @@ def _python_ids(values: Any, like: IdType | None, what: str) -> pa.Array:
     return objects.id_array(values, what) if known is None else known
 
 
-def _positions(labels: Sequence[str], wanted: Any, what: str) -> Sequence[int]:
+def _is_expression(column: Any) -> bool:
+    return frames.comes_from(column, "pyspark.sql")
+
+
+def _positions(table: Any, wanted: Sequence[Any], what: str) -> Sequence[int]:
     """Where the named columns are. `src`, `dst`, `id` and `color` have other usual spellings."""
-    if any(objects.comes_from(name, "pyspark.sql") for name in wanted):
-        raise InputError(f"A Column needs a Spark DataFrame, which {what} is not. Give a name.")
-    wanted = list(map(str, wanted))
-    folded = [label.casefold() for label in labels]
-    found = None if all(n.casefold() in folded for n in wanted) else names.recognize(labels, wanted)
+    labels, wanted = frames.column_names(table), list(map(str, wanted))
+    present = [name.casefold() in map(str.casefold, labels) for name in wanted]
+    found = None if all(present) else names.recognize(labels, wanted)
+    if wanted == ["src", "dst"] and not all(present) and (found or not any(present)):
+        found = choose_ends(labels, lambda: frames.text_sample(table), what)
     positions = found or [find_column(labels, name, what) for name in wanted]
     if len(set(positions)) < len(positions):
         raise InputError(
@@ -150,21 +224,17 @@ def _positions(labels: Sequence[str], wanted: Any, what: str) -> Sequence[int]:
     return positions
 
 
-def _select(frame: Any, columns: Sequence[Any], what: str) -> Any:
+def _select(frame: Any, places: Sequence[Any], what: str) -> Any:
+    """Select columns by their positions, and Column objects."""
     from pyspark.errors import AnalysisException
 
     labels = frame.columns
-    is_named = [not objects.comes_from(column, "pyspark.sql") for column in columns]
-    positions = _positions(labels, [c for c, n in zip(columns, is_named, strict=True) if n], what)
-    if all(is_named) and len({label.casefold() for label in labels}) < len(labels):
+    if not any(map(_is_expression, places)) and len({*map(str.casefold, labels)}) < len(labels):
         # Spark would find `id` ambiguous beside `ID`.
         labels = [f"c{position}" for position in range(len(labels))]
         frame = frame.toDF(*labels)
-    found = (quote(labels[position]) for position in positions)
     try:
-        selected = frame.select(
-            *(next(found) if named else c for c, named in zip(columns, is_named, strict=True))
-        )
+        selected = frame.select(*(c if _is_expression(c) else quote(labels[c]) for c in places))
         # Over Connect, only this analyzes the query.
         _ = selected.schema
     except AnalysisException as error:

@@ -15,6 +15,7 @@ from sparsecolor.arrays.spelling import ranks
 from sparsecolor.launch import default_session
 from sparsecolor.tables.frame import Batches, Frame
 from sparsecolor.tables.ids import IdType, cast_array, spark_type, usable_type
+from sparsecolor.tables.lists import split_cells
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -102,6 +103,10 @@ class ArrowFrame(Frame):
         order, (groups, _) = self._sorted([within, by])
         numbers = run_ranks(groups).astype(np.int32)
         return ArrowFrame(self.native.take(order).append_column(name, [numbers]))
+
+    def split(self, name: str, mark: str, kind: pa.DataType) -> Frame:
+        lists = cast_array(split_cells(self._columns([name])[0], mark), pa.list_(kind))
+        return ArrowFrame(self.native.set_column(self.names.index(name), name, [lists]))
 
     def stacked(self, kind: IdType) -> Frame:
         first, *columns = columns_of(self.native)

@@ -31,6 +31,11 @@ class Frame(ABC):
     spark: SparkSession | None = None
 
     @property
+    def at_hand(self) -> pa.Table | None:
+        """The rows, if a look at them costs no job."""
+        return self.to_arrow() if self.spark is None else None
+
+    @property
     @abstractmethod
     def names(self) -> list[str]:
         """The names of the columns."""
@@ -79,6 +84,10 @@ class Frame(ABC):
     @abstractmethod
     def numbered(self, name: str, *, within: str, by: str) -> Frame:
         """Add a column that counts from 0 in each group of rows, in the order of `by`."""
+
+    @abstractmethod
+    def split(self, name: str, mark: str, kind: pa.DataType) -> Frame:
+        """Turn each string of a column into the list of its ids, which are strings or integers."""
 
     @abstractmethod
     def stacked(self, kind: IdType) -> Frame:

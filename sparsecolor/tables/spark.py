@@ -12,9 +12,10 @@ import pyarrow as pa
 from sparsecolor.session import reading_result
 from sparsecolor.tables.frame import Batches, Frame
 from sparsecolor.tables.ids import IdType, spark_type, usable_type
+from sparsecolor.tables.lists import split_cells
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import Column, DataFrame, SparkSession
 
 
 def quote(name: str) -> str:
@@ -92,6 +93,17 @@ class SparkFrame(Frame):
     def numbered(self, name: str, *, within: str, by: str) -> Frame:
         place = f"row_number() OVER (PARTITION BY {quote(within)} ORDER BY {quote(by)})"
         return SparkFrame(self.native.selectExpr("*", f"{place} - 1 AS {quote(name)}"))
+
+    def split(self, name: str, mark: str, kind: pa.DataType) -> Frame:
+        from pyspark.sql import functions as F
+
+        def checked(part: Column) -> Column:
+            fault = F.raise_error(F.concat(part, F.lit(" is not an integer, unlike other ids")))
+            return F.when(part.rlike("^-?[0-9]{1,18}$"), part.cast("long")).otherwise(fault)
+
+        lists = split_cells(self.native[quote(name)], mark)
+        lists = F.transform(lists, checked) if pa.types.is_integer(kind) else lists
+        return SparkFrame(self.native.withColumn(name, lists))
 
     def stacked(self, kind: IdType) -> Frame:
         from pyspark.sql import functions as F

@@ -35,17 +35,16 @@ class Delimited(TextFormat):
         repeated: A header line that cannot be an edge. Joined files repeat it.
         hashtags: Whether ids are names, which may start with a comment character.
         bipartite: Whether the two columns count their vertices separately, as in KONECT.
-        left_out: The numbers of the columns that nobody has named and that are not read.
+        is_unconfirmed: Whether columns are left out that nobody has named.
     """
 
     delimiter: str
     positions: tuple[int, ...]
     width: int
-    has_header: bool = False
     repeated: str | None = None
     hashtags: bool = False
     bipartite: bool = False
-    left_out: tuple[int, ...] = ()
+    is_unconfirmed: bool = False
 
     def parse(self, lines: pa.Array, numbers: pa.Array | None) -> Rows:
         lines = self._data_lines(lines)
@@ -62,13 +61,14 @@ class Delimited(TextFormat):
             "a quote is misplaced or never closed. In a large input, a field cannot span lines.",
         )
         needed = max(self.positions) + 1
-        refuse(pa.array(np.diff(starts) < needed), lines, f"expected {needed} fields or more.")
+        cause = f"expected {needed} fields or more. If this is a count or a total, delete it."
+        refuse(pa.array(np.diff(starts) < needed), lines, cause)
         beyond = np.arange(len(cells)) - starts[owner] >= self.width
         refuse_cells(
             beyond & (pc.binary_length(cells).to_numpy() > 0),
             f"expected at most {self.width} fields. Put quotes around an id that contains the "
             "delimiter, or give the right one with --delimiter. If the rows list ids, pass "
-            "--format adjlist or groups.",
+            "--format adjlist or groups, and number any label or relation with --skip-column.",
         )
         columns = [cells.take(starts[:-1] + position) for position in self.positions]
         if self.bipartite:
@@ -77,7 +77,7 @@ class Delimited(TextFormat):
 
     def plain(self, example: str, id_patterns: Sequence[str]) -> Plain | None:
         separator = "\t" if self.delimiter == SPACES and "\t" in example else self.delimiter
-        if self.bipartite or separator not in ",;|\t ":
+        if self.bipartite or self.mark or separator not in ",;|\t ":
             return None
         if separator != " " and example.count(separator) == example.count(f"{separator} "):
             separator += " "
@@ -95,6 +95,23 @@ class Delimited(TextFormat):
         pattern = re.escape(separator).join(q + f + q for q, f in zip(quotes, fields, strict=True))
         return Plain(pattern, separator, self.positions, width, any(quotes))
 
+    def hidden_row(self, lines: pa.Array) -> str | None:
+        """The first of a file's `lines` that is skipped as a comment, yet has a row's shape."""
+        opening = len(self.preamble)
+        body = r"^[#%]+[0-9]" if self.delimiter == SPACES else r"^[#%]"
+        parts = [(lines[:opening], r"^[#%]+[0-9]")] * (not self.has_header)
+        for part, pattern in [*parts, (lines[opening:], body)]:
+            part = part.filter(pc.or_(pc.starts_with(part, "#"), pc.starts_with(part, "%")))
+            part = part.filter(pc.match_substring_regex(part, pattern))
+            is_comment = pc.invert(pc.is_in(part, self._data_lines(part)))
+            if hidden := part.filter(pc.and_(self._fits(part), is_comment)):
+                return hidden[0].as_py()
+        return None
+
+    def _fits(self, lines: pa.Array) -> pa.Array:
+        width = pc.list_value_length(split(lines, self.delimiter))
+        return pc.and_(pc.greater(width, max(self.positions)), pc.less_equal(width, self.width))
+
     def _data_lines(self, lines: pa.Array) -> pa.Array:
         lines = without(lines, blank_pattern(self.delimiter))
         if self.repeated is not None:
@@ -105,9 +122,7 @@ class Delimited(TextFormat):
         is_comment = pc.and_not(is_comment, pc.match_substring_regex(lines, f"^{FORMULA_ERROR}"))
         if self.hashtags:
             # `#spark,#graphs` has the shape of a row, and dropping it would lose an edge.
-            width = pc.list_value_length(split(lines, self.delimiter))
-            fits = pc.and_(pc.greater(width, max(self.positions)), pc.less_equal(width, self.width))
-            is_row = pc.and_(fits, pc.match_substring_regex(lines, r"^\s*[#%][^\s#%]"))
+            is_row = pc.and_(self._fits(lines), pc.match_substring_regex(lines, r"^\s*[#%][^\s#%]"))
             is_comment = pc.and_not(is_comment, is_row)
         return lines.filter(pc.invert(is_comment))
 

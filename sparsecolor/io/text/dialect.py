@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import islice, takewhile
 from typing import NamedTuple
 
 import pyarrow as pa
 
-from sparsecolor.errors import InputError
+from sparsecolor.errors import InputError, SparseColorWarning
 from sparsecolor.io import names
+from sparsecolor.io.account import taken
+from sparsecolor.io.columns import choose
+from sparsecolor.io.frames import SAMPLE_ROWS
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.delimited import (
     SPACES,
@@ -23,17 +28,22 @@ from sparsecolor.io.text.delimited import (
 )
 from sparsecolor.io.text.delimiter import COMMENT, HASHTAG, find_delimiter, first_line
 from sparsecolor.io.text.format import declared_range
-from sparsecolor.io.text.id_types import MISSING
 from sparsecolor.io.text.lines import BadLine
+from sparsecolor.io.text.questions import (
+    BIT,
+    NUMBER,
+    is_like,
+    is_missing,
+    is_word,
+    list_advice,
+    list_question,
+)
 
 _SAMPLE_ROWS = 300
 _TITLE_ROWS = 20
 _COUNT = re.compile("[0-9]{1,18}")
-_WHOLE = re.compile(r"[0-9]{1,18}|[0-9]\.[0-9]{18}e\+[0-9]{2}")
-_BIT = re.compile(r"[01]?(\.0*(e\+0+)?)?")
 _LABELED = re.compile(r"[^,;|\t:\"]+:(\s|$)")
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*$")
-_NUMBER = re.compile(r" *[+-]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)? *")
 
 
 #: A line and its index in the file.
@@ -70,7 +80,7 @@ class _Row(NamedTuple):
 
     def numbers(self, count: int) -> list[bool]:
         """Which of the first `count` cells are numbers."""
-        return [_NUMBER.fullmatch(cell) is not None for cell in self.cells[:count]]
+        return [NUMBER.fullmatch(cell) is not None for cell in self.cells[:count]]
 
     @property
     def filled(self) -> int:
@@ -105,13 +115,17 @@ def find_dialect(lines: Sequence[str], request: Request, path: str, settled: boo
     start = header.number + 1 if header else body[0].number if body else len(lines)
     if header is None and request.header is None:
         header = _commented_header(lines[:start], body, delimiter, request)
-    positions, width = _find_columns(header, body, delimiter, request, path)
-    left_out: tuple[int, ...] = ()
-    if header is None and body and not settled and not _is_published(lines[:start]):
-        data = [item for item in untagged if item[0] >= start]
-        if max(len(row.cells) for row in body) > count:
-            _ask_about_lists(_split(data, delimiter), request)
-            left_out = tuple(range(count + 1, max(len(row.cells) for row in body) + 1))
+    data = cache(lambda: _split([item for item in untagged if item[0] >= start], delimiter))
+    widest = max((len(row.cells) for row in body), default=0)
+    is_open = widest > count and not settled and not _is_published(lines[:start])
+    if is_open and (header is None or _usual_width(body) > len(header.cells) + _is_numbered(body)):
+        question = list_question([row.cells for row in data()], request, header is not None)
+        if question:
+            raise BadLine(question, max(data(), key=lambda row: len(row.cells)).line)
+    is_given = _is_published(lines[:start]) or (settled and _are_numeric(body, range(count)))
+    if header is None and is_given and request.columns == ("src", "dst"):
+        request = replace(request, columns=("1", "2"))
+    columns, positions, width = _find_columns(header, body, data, delimiter, request, path)
     is_known = header is not None and names.recognize(header.cells, request.columns)
     if header and not is_known and not settled and request.is_graph:
         _refuse_bits(header, body, positions)
@@ -123,7 +137,8 @@ def find_dialect(lines: Sequence[str], request: Request, path: str, settled: boo
         has_header=header is not None,
         repeated=header.line if header and is_known and request.header is None else None,
         hashtags=not _are_numeric(body, positions[:1]),
-        left_out=left_out,
+        is_unconfirmed=is_open and header is None,
+        **taken(columns, positions),
     )
     return _with_counts(layout) if request.is_graph else layout
 
@@ -157,26 +172,27 @@ def _find_header(
     ids = [row.cells[position] for position in positions]
     repeated = row.line if known else None
     later = [(i, line) for i, line in lines if i > row.number and line.lstrip("\ufeff") != repeated]
+    later_cells = [cell for other in body for cell in other.cells]
     recurs = _recurs(ids, later, positions, delimiter)
-    above_numbers = not any(map(_NUMBER.fullmatch, ids)) and any(
-        _is_word(cell) and _are_numeric(body, [i]) for i, cell in enumerate(row.cells)
+    above_numbers = not any(map(NUMBER.fullmatch, ids)) and any(
+        is_word(cell) and _are_numeric(body, [i]) for i, cell in enumerate(row.cells)
     )
     # A title is narrower than the table or set off from it. Anything else may be an edge.
     above = rows[max(index - 1, 0)]
     hides_rows = above.filled == row.filled and above.number + 1 == row.number
 
     if known:
-        looks_like_data = not above_numbers and (recurs or _is_like(ids, body))
+        looks_like_data = not above_numbers and (recurs or is_like(ids, later_cells))
         doubtful = looks_like_data or (hides_rows and not _are_numeric(body, positions))
-    elif above_numbers and row.may_be_heading and not any(map(_is_missing, ids)):
+    elif above_numbers and row.may_be_heading and not any(map(is_missing, ids)):
         if row.filled < count:
             return None, body
         doubtful = recurs or hides_rows
-    elif not all(map(_is_word, filter(None, row.cells))):
+    elif not all(map(is_word, filter(None, row.cells))):
         if not _is_size_line(row, body, len(later)):
             return None, rows
         doubtful = True
-    elif recurs or row.filled < count or _is_like(ids, body):
+    elif recurs or row.filled < count or is_like(ids, later_cells):
         return None, rows
     else:
         doubtful = True
@@ -209,57 +225,73 @@ def _skip_titles(rows: Sequence[_Row], request: Request) -> int:
 
 
 def _find_columns(
-    header: _Row | None, body: Sequence[_Row], delimiter: str, request: Request, path: str
-) -> tuple[tuple[int, ...], int]:
-    """The positions of the ids, and the most fields that a row may have."""
+    header: _Row | None,
+    body: Sequence[_Row],
+    data: Callable[[], Sequence[_Row]],
+    delimiter: str,
+    request: Request,
+    path: str,
+) -> tuple[list[str], tuple[int, ...], int]:
+    """The columns' names, the positions of the ids, and the most fields that a row may have."""
     wanted, width = request.columns, _usual_width(body)
+    columns = [""] * max((len(row.cells) for row in body), default=0)
+    positions = tuple(int(n) - 1 if names.is_position(n) else i for i, n in enumerate(wanted))
     if header is not None:
         is_sentence = delimiter == SPACES and len(header.cells) > width == len(wanted)
-        if is_sentence and set(wanted) <= set(names.SPELLINGS):
-            return tuple(range(width)), width
-        # R numbers the rows, in quotes, and leaves that column out of the header.
-        is_numbered = width == len(header.cells) + 1 and all(
-            re.match('"[0-9]+"', row.line) and row.cells[0] == str(number)
-            for number, row in enumerate(body, 1)
-        )
-        cells = [""] * is_numbered + header.cells
-        return names.choose(cells, wanted, path), len(cells)
+        is_counts = len(header.cells) <= min(width, 2) and all(header.numbers(2))
+        if (is_sentence or is_counts) and set(wanted) <= set(names.SPELLINGS):
+            return columns, positions, width
+        # R leaves the column of row numbers out of the header.
+        columns = [""] * (width == len(header.cells) + 1 and _is_numbered(body)) + header.cells
 
-    positions = tuple(
-        int(name) - 1 if names.is_position(name) else i for i, name in enumerate(wanted)
-    )
-    if wanted == ("src", "dst"):
-        _refuse_triples(body)
+    def sample() -> list[list[str]]:
+        rows = [row.cells for row in data()[:SAMPLE_ROWS] if not header or row.line != header.line]
+        return [[row[i] if i < len(row) else "" for row in rows] for i in range(len(columns))]
+
+    if header is not None or (wanted == ("src", "dst") and width >= 2):
+        is_wide = len(columns) > 2 and request.is_graph
+        advice = list_advice([row.cells for row in body], header is not None) if is_wide else ""
+        positions = choose(columns, wanted, sample, path, advice)
+    if header is not None:
+        return columns, positions, len(columns)
+    columns += [""] * (max(positions) + 1 - len(columns))
     if _are_numeric(body, positions) and (delimiter == SPACES or width > len(wanted)):
         # Weights may be optional, and nothing can have spilled over from an id.
-        return positions, max(len(row.cells) for row in body)
+        return columns, positions, len(columns)
     widths = Counter(row.width for row in body)
-    return positions, max(widths, key=widths.__getitem__, default=0)
+    return columns, positions, max(widths, key=widths.__getitem__, default=0)
 
 
-def _is_word(cell: str) -> bool:
-    return bool(cell) and not _NUMBER.fullmatch(cell) and not _is_missing(cell)
+def _is_numbered(body: Sequence[_Row]) -> bool:
+    """Whether the rows start with their numbers in quotes, as R writes them."""
+    return all(row.line.startswith(f'"{number}"') for number, row in enumerate(body, 1))
 
 
 def _is_size_line(row: _Row, body: Sequence[_Row], lines_below: int) -> bool:
-    """Whether `row` could say how many vertices and edges follow."""
+    """Whether `row` could say how many vertices and edges follow. Among few, it may by chance."""
     cells = [cell for other in (row, *body) for cell in other.cells[:2]]
-    if len(row.cells) != 2 or len(body) < 10 or not all(map(_COUNT.fullmatch, cells)):
+    if len(row.cells) != 2 or len(body) < 3 or not all(map(_COUNT.fullmatch, cells)):
         return False
     vertices, edges, *ids = map(int, cells)
     is_long = edges > max(vertices, lines_below) and lines_below > 10 * _SAMPLE_ROWS
-    return vertices >= max(ids) and (edges == lines_below or is_long)
-
-
-def _is_missing(cell: str) -> bool:
-    return re.fullmatch(MISSING, cell) is not None
+    fits = vertices >= max(ids) and (edges == lines_below or is_long)
+    if len(body) >= 10 or all(len(other.cells) > 2 for other in body):
+        return fits or (vertices == lines_below and edges - max(ids) in (0, 1))
+    if fits:
+        warnings.warn(
+            f"The first line, {row.line!r}, was read as an edge. If it counts the vertices and "
+            "edges, pass --header. If not, --no-header confirms that.",
+            SparseColorWarning,
+            stacklevel=2,
+        )
+    return False
 
 
 def _are_numeric(rows: Sequence[_Row], positions: Sequence[int]) -> bool:
     """Whether these columns hold numbers, but for gaps and a few strays that are reported later."""
     cells = [row.cells[i] for row in rows for i in positions if i < len(row.cells)]
-    numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
-    words = sum(map(_is_word, cells))
+    numbers = sum(NUMBER.fullmatch(cell) is not None for cell in cells)
+    words = sum(map(is_word, cells))
     return numbers > 0 and numbers >= (3 if words == 1 else 20 * words)
 
 
@@ -272,17 +304,6 @@ def _recurs(ids: list[str], lines: list[_Line], positions: Sequence[int], delimi
     mentions = (item for item in lines if any(name in item[1] for name in ids))
     rows = _split(list(islice(mentions, 10 * _SAMPLE_ROWS)), delimiter)
     return any(row.cells[i] in ids for row in rows for i in positions if i < len(row.cells))
-
-
-def _is_like(ids: list[str], body: Sequence[_Row]) -> bool:
-    """Whether `ids` are built like later ones: `user17`, an address, a hash."""
-
-    def shape(cell: str) -> str:
-        cell = re.sub(r"\b[0-9a-fA-F]{4,}\b|[0-9]+", "0", cell)
-        return re.sub(r"[^@]+@.+", "0@", cell)
-
-    later = {shape(cell) for row in body for cell in row.cells}
-    return all("0" in shape(cell) and shape(cell) in later for cell in ids)
 
 
 def _commented_header(
@@ -301,71 +322,10 @@ def _is_published(preamble: Sequence[str]) -> bool:
     return bool(preamble) and _KONECT.match(preamble[0]) is not None
 
 
-def _ask_about_lists(rows: Sequence[_Row], request: Request) -> None:
-    """Stop at rows of more than two fields, if the others may be ids as well as the first two."""
-    longest = max(rows, key=lambda row: len(row.cells))
-    if request.is_uses:
-        if _are_more_ids([row.cells[1:] for row in rows], 1):
-            raise BadLine(
-                "the fields after the second may be resources too. Name all that are, as in --item "
-                "1 --resource 2 --resource 3. If the rows differ in length, pass --format adjlist.",
-                longest.line,
-            )
-    elif request.is_graph and _are_more_ids([row.cells for row in rows], 2):
-        raise BadLine(
-            "the fields after the second may be ids too, as in an adjacency list. Pass --format "
-            "adjlist if a row is a vertex and its neighbors, groups if all of its ids conflict, "
-            "matrix if it is a row of an adjacency matrix, metis for a METIS file, or edgelist if "
-            "only its first two fields count.",
-            longest.line,
-        )
-
-
-def _are_more_ids(rows: Sequence[list[str]], known: int) -> bool:
-    """Whether the cells after the first `known` of each row look like those, and not like weights.
-
-    A list of ids repeats none, and draws them all from one range or one set of names.
-    """
-    ids = {cell for row in rows for cell in row[:known]}
-    others = {cell for row in rows for cell in row[known:]}
-    if all(map(_BIT.fullmatch, ids if known > 1 and len(rows) > 2 else ids | others)):
-        return True
-    widths = {len(row) for row in rows}
-    are_counts = all(map(_WHOLE.fullmatch, ids | others))
-    if are_counts and len(widths) > 1:
-        return True
-    if len(rows) < 2 or not others or any(len(set(row)) < len(row) for row in rows):
-        return False
-    if not are_counts:
-        words = set(filter(_is_word, others))
-        is_alike = len(words) == len(others) and _is_like(list(words), [_Row(0, "", [*ids], 0)])
-        return is_alike or 4 * len(words & ids) >= len(others)
-    columns = [{int(float(cell)) for cell in column} for column in zip(*rows, strict=True)]
-    largest, variety = max(map(max, columns[:known])), min(map(len, columns[:known]))
-    return all(
-        largest / 3 <= max(column) <= 3 * largest + 2 and 2 * len(column) >= variety
-        for column in columns[known:]
-    )
-
-
-def _refuse_triples(body: Sequence[_Row]) -> None:
-    """Rows like `ann knows bob` or `e 1 2`, whose third column has ids."""
-    if len(body) < 2 or any(len(row.cells) < 3 for row in body):
-        return
-    first, second, third = ({row.cells[i] for row in body} for i in range(3))
-    for label, ids in ((first, second), (second, first)):
-        is_label = all(map(_is_word, label)) and label.isdisjoint(ids)
-        if is_label and any(len(label) == 1 or _is_word(cell) for cell in ids & third):
-            raise BadLine(
-                "cannot tell which columns hold the ids. Number them with --src and --dst.",
-                body[0].line,
-            )
-
-
 def _refuse_bits(header: _Row, body: Sequence[_Row], positions: Sequence[int]) -> None:
     """A table of marks that has two columns would be a graph on the vertices 0 and 1."""
     ids = (cell for row in body for i in positions for cell in row.cells[i : i + 1])
-    if len(body) > 2 and all(map(_BIT.fullmatch, ids)):
+    if len(body) > 2 and all(map(BIT.fullmatch, ids)):
         raise BadLine(
             "the columns hold only 0 and 1. If those mark what a row uses, list the marks as rows "
             "(item, resource) for color-conflicts. If they are ids, pass --format edgelist.",

@@ -170,7 +170,7 @@ class Scan:
             replace(census, counts=Counter(word=rows)) if named else IdCounts(Counter(integer=rows))
             for census, named in zip(sampled.columns, has_names, strict=True)
         ]
-        return Tally(rows, 0, columns)
+        return Tally(rows, 0, columns, unexplained.total())
 
     def _lines(self) -> DataFrame:
         """Undecoded lines, with their file split and whether that is a file's first."""

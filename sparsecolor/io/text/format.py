@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsecolor.errors import InputError
 from sparsecolor.io.text.lines import BadLine
+from sparsecolor.tables.lists import split_cells
 
 MAX_LINE_BYTES = 1 << 20
 MAX_DECLARED_VERTICES = 500_000_000
@@ -24,6 +26,8 @@ class Rows(NamedTuple):
     lines: pa.Array
     #: Whether the format protects ids from spreadsheets with an apostrophe.
     escaped: bool = False
+    #: How many of the lines held no row.
+    skipped: int = 0
 
 
 class Plain(NamedTuple):
@@ -49,12 +53,18 @@ class TextFormat(ABC):
         vertices: The vertices that the preamble declares.
         promised: The number of edges or entries that it declares.
         quoted: For each column, whether the format itself says that it holds strings.
+        columns, left_out: The names of the columns that are read and of the others, if it has any.
+        mark: The character between the ids in a cell, if cells are split.
     """
 
     preamble: tuple[str, ...] = ()
     vertices: tuple[range, ...] = ()
     promised: int = 0
     quoted: tuple[bool, ...] = ()
+    has_header: bool = False
+    columns: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
+    mark: str | None = None
 
     #: Whether a row with an empty second id declares a vertex.
     lists_vertices: ClassVar[bool] = False
@@ -64,7 +74,12 @@ class TextFormat(ABC):
         """The rows in some consecutive lines of data. Only METIS needs their `numbers`."""
         too_long = pc.greater(pc.binary_length(lines), self.max_line_bytes)
         refuse(too_long, lines, line_limit(self.max_line_bytes))
-        return self.parse(lines, numbers)
+        rows = self.parse(lines, numbers)
+        kept = len(getattr(rows.lines, "dictionary", rows.lines))
+        rows = rows._replace(skipped=rows.skipped + max(len(lines) - kept, 0))
+        for position in range(len(rows.columns)) if self.mark else ():
+            rows = _split(rows, position, str(self.mark))
+        return rows
 
     @abstractmethod
     def parse(self, lines: pa.Array, numbers: pa.Array | None) -> Rows:
@@ -78,6 +93,16 @@ class TextFormat(ABC):
         """Compare what a whole file held with what it declared."""
         if rows < self.promised:
             raise truncated(path, self.promised, rows, "edges")
+
+
+def _split(rows: Rows, position: int, mark: str) -> Rows:
+    """A row for each id in the cells of one column. An empty list leaves an empty cell."""
+    lists = split_cells(rows.columns[position].cast(pa.string()), mark)
+    empty = np.flatnonzero(pc.list_value_length(lists).to_numpy() == 0)
+    owner = np.append(pc.list_parent_indices(lists).to_numpy(), empty)
+    columns = [column.take(owner) for column in rows.columns]
+    columns[position] = pa.concat_arrays([lists.flatten(), pa.array([""] * len(empty), "string")])
+    return rows._replace(columns=columns, lines=rows.lines.dictionary_encode().take(owner))
 
 
 def refuse(bad: pa.Array, lines: pa.Array, cause: str) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,14 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.errors import SparseColorWarning
+from sparsecolor.io.review import LAST_TOTAL, MISSING, TOTAL
 from sparsecolor.io.text.format import Rows
 from sparsecolor.io.text.lines import BadLine
 from sparsecolor.tables.equality import composed
 
 #: An integer in its one usual spelling, and too short to overflow.
 INTEGER = "(?:-?[1-9][0-9]{0,17}|0)"
-MISSING = r"(?i:n/?a|n\.a\.|nan|null|none|nil|<na>|\\N|-+|\?|\.|-?inf(inity)?|#[a-z/0]+[!?]|#n/a)"
 #: A spreadsheet runs what starts with one of these characters. Ids that look escaped already,
 #: and the empty one, are escaped too, so that removing one apostrophe always restores the id.
 NEEDS_ESCAPE = r"^'*(?:[=+\-@\t\r]|\z)"
@@ -63,6 +61,8 @@ class IdCounts:
         if re.fullmatch(MISSING, cell):
             # As a string, it would be one vertex or resource that all these rows share.
             advice = "If it marks a missing value, drop the row or, for a resource, empty the cell."
+        elif re.fullmatch(f"{TOTAL}|{LAST_TOTAL}", cell):
+            advice = "If its row is a total or a count, delete that row."
         others = f" ({self.counts[sort]:,} such ids in all)" if self.counts[sort] > 1 else ""
         return StrayId(f"{cell[:60]!r} {cause}{others}. {advice}", line, place)
 
@@ -85,10 +85,9 @@ def input_stats(rows: Rows, place: str | int) -> list[IdCounts]:
                 first = int(members.argmax())
                 census.counts[sort] += int(members.sum())
                 census.examples[sort] = (place, cells[first].as_py(), lines[first].as_py())
-        if census.counts["suspect"] and (first := _first(cells, MISSING)) >= 0:
-            census.examples["missing"] = (place, cells[first].as_py(), lines[first].as_py())
-        if rows.escaped and (first := _first(lines, "[#%].*")) >= 0:
-            census.examples["hashtag"] = (place, cells[first].as_py(), lines[first].as_py())
+        texts = getattr(lines, "dictionary", lines)
+        if rows.escaped and (first := _first(texts, "[#%].*")) >= 0:
+            census.examples["hashtag"] = (place, "", texts[first].as_py())
     return censuses
 
 
@@ -114,13 +113,6 @@ def decide(columns: Sequence[IdCounts], as_written: bool, optional: bool = False
     if strays:
         if _numbers(total) >= (3 if strays == 1 else 20 * strays):
             raise total.error("word", "is not an integer, unlike almost all other ids")
-        if optional and "missing" in total.examples:
-            warnings.warn(
-                f"{total.examples['missing'][1]!r} was read as a name, so the rows that have it "
-                "conflict. If it marks a missing value, empty those cells.",
-                SparseColorWarning,
-                stacklevel=2,
-            )
         return Kind.NAMES
     if total.counts["rounded"]:
         raise total.error("rounded", "has lost digits, so that different ids may look the same")

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsecolor.arrays.csr import ranges, run_ranks
+from sparsecolor.errors import SparseColorWarning
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.delimited import (
     SPACES,
@@ -25,10 +28,13 @@ from sparsecolor.io.text.delimited import (
 from sparsecolor.io.text.delimiter import DELIMITERS, find_delimiter, first_line
 from sparsecolor.io.text.format import Rows, TextFormat, refuse, without
 from sparsecolor.io.text.lines import BadLine
+from sparsecolor.io.text.questions import label_column, list_advice
+from sparsecolor.tables.lists import list_mark
 
 #: The most pairs that the groups in a small file, or in one batch of a large one, may make.
 MAX_PAIRS = 20_000_000
 
+_SAMPLE_ROWS, _SAMPLE_WIDTH = 300, 4096
 _COMMENT = r"^\s*[#%](\s|[#%]|$)"
 _PUNCTUATION = r",;:|\[\](){}"
 _NUMBERS = rf'[-0-9.e+\s"{_PUNCTUATION}]*'
@@ -47,6 +53,7 @@ class IdLists(TextFormat):
         marks: A pattern for other text that stands for the `delimiter`.
         ignores_quotes: Whether quotes enclose lists of ids, and not single ones.
         is_uses: Whether to give rows (item, resource), where a group is one resource.
+        skip: The numbers of the fields that hold no ids.
     """
 
     groups: bool
@@ -54,6 +61,7 @@ class IdLists(TextFormat):
     delimiter: str
     marks: str | None = None
     ignores_quotes: bool = False
+    skip: tuple[int, ...] = ()
 
     lists_vertices: ClassVar[bool] = True
     # A hub lists all its neighbors on one line.
@@ -67,12 +75,16 @@ class IdLists(TextFormat):
         texts = [line for _, line in data]
         body = "\n".join(texts[1:] or texts)
         is_numeric = re.fullmatch(_NUMBERS, body) is not None
-        for mark in DELIMITERS[: DELIMITERS.index(delimiter)] if is_guessed else ():
+        for mark in (
+            DELIMITERS[: DELIMITERS.index(delimiter)] if is_guessed and not request.split else ()
+        ):
             if not is_numeric and (
                 stray := [text for text in texts[1:] if mark in re.sub('"[^"]*"', "", text)]
             ):
                 raise BadLine(f"few lines have {mark!r}. Give --delimiter.", stray[0])
-        layout = cls(groups=groups, is_uses=request.is_uses, delimiter=delimiter)
+        layout = cls(
+            groups=groups, is_uses=request.is_uses, delimiter=delimiter, skip=request.skip_columns
+        )
         if is_guessed and is_numeric and not {",", ";"} <= set(body):
             layout = replace(
                 layout, delimiter=SPACES, marks=f"[{_PUNCTUATION}]", ignores_quotes=True
@@ -81,30 +93,51 @@ class IdLists(TextFormat):
             layout = replace(layout, marks=_LABEL_END)
         elif is_guessed and not groups and _has_lists_in_cells(texts, delimiter):
             layout = replace(layout, marks=_LIST_MARKS, ignores_quotes=True)
-        else:
+        elif not request.split:
             refuse_brackets(texts[1:] or texts, delimiter)
+        if mark := list_mark(request.split):
+            marks = rf"{layout.marks or _LABEL_END}|'?[\[\]{{}}]'?|'? *\x{{{ord(mark):x}}} *'?"
+            layout = replace(layout, marks=marks, ignores_quotes=True)
+        sample = pa.array([text[:_SAMPLE_WIDTH] for text in texts[:_SAMPLE_ROWS]], pa.string())
+        rows = [[*filter(None, row)] for row in unquoted_rows(layout._fields(sample))]
 
         has_header = request.header
         if has_header is None and len(texts) > 1:
             has_header = is_numeric and not re.fullmatch(_NUMBERS, texts[0])
             counts = texts[0].replace(",", " ").split()
             is_count = not groups and len(counts) <= 2 and counts[:1] == [str(len(texts) - 1)]
-            if is_count or (not is_numeric and _may_be_heading(texts[0], body)):
+            # Above labeled rows, a heading has none of the ids.
+            is_apart = bool(layout.skip) and set(rows[0]).isdisjoint(chain(*rows[1:]))
+            if is_count or (not is_numeric and (is_apart or _may_be_heading(texts[0], body))):
                 cause = (
                     "cannot tell whether this is a header or data. Pass --header or --no-header."
                 )
                 raise BadLine(cause, texts[0])
         start = data[0][0] + bool(has_header) if data else len(lines)
-        return replace(layout, preamble=tuple(lines[:start]))
+        body_rows = rows[bool(has_header) :]
+        if not layout.skip and label_column(body_rows) == (0 if groups else 1):
+            message = "Every field was read as an id." + list_advice(body_rows, bool(has_header))
+            warnings.warn(message, SparseColorWarning, stacklevel=2)
+        return replace(
+            layout,
+            preamble=tuple(lines[:start]),
+            has_header=bool(has_header),
+            left_out=tuple(map(str, layout.skip)),
+        )
 
-    def parse(self, lines: pa.Array, numbers: pa.Array | None) -> Rows:
-        lines = without(without(lines, _COMMENT), blank_pattern(self.delimiter))
+    def _fields(self, lines: pa.Array) -> pa.ListArray:
         marked = pc.replace_substring(lines, '"', "") if self.ignores_quotes else lines
         if self.marks is not None:
             marked = pc.replace_substring_regex(marked, self.marks, self.delimiter)
-        fields = split(marked, self.delimiter)
+        return split(marked, self.delimiter)
+
+    def parse(self, lines: pa.Array, numbers: pa.Array | None) -> Rows:
+        lines = without(without(lines, _COMMENT), blank_pattern(self.delimiter))
+        fields = self._fields(lines)
         cells, malformed = unquote(fields.flatten())
         owner = pc.list_parent_indices(fields).to_numpy()
+        is_id = ~np.isin(run_ranks(owner) + 1, self.skip)
+        cells, owner, malformed = cells.filter(pa.array(is_id)), owner[is_id], malformed[is_id]
         is_first, is_filled = run_ranks(owner) == 0, pc.binary_length(cells).to_numpy() > 0
         for bad, cause in (
             (malformed, "a quote is misplaced or never closed."),

@@ -34,23 +34,23 @@ _FILES_PER_TASK = 8
 
 
 def refuse_long_lines(
-    session: Callable[[], SparkSession],
+    session: Callable[[], SparkSession] | None,
     storage: Storage,
     files: Sequence[Entry],
     sources: Sequence[Source],
 ) -> None:
-    """Raise if a line of the files is far too long."""
+    """Raise if a line of the files is far too long. With no `session`, check local files here."""
     limit = max(source.layout.max_line_bytes for source in sources)
     if isinstance(storage, LocalStorage):
         paths = [storage.local_path(file.path) for file in files]
-        if sum(file.size for file in files) <= DRIVER_BYTES:
+        if session is None or sum(file.size for file in files) <= DRIVER_BYTES:
             faults = [fault for path in paths if (fault := _fault(path, None, limit))]
             return _raise_first(faults)
         frame = session().createDataFrame([(path, None) for path in paths], "a string, b binary")
         frame = frame.repartition(1 + len(paths) // _FILES_PER_TASK)
     else:
         paths = [storage.spark_path(file.path) for file in files if file.size <= MAX_FETCHED_BYTES]
-        if not paths:
+        if not paths or session is None:
             return None
         frame = session().read.format("binaryFile").load(paths).select("path", "content")
     rows = frame.mapInArrow(partial(_faults, limit), "fault string").collect()

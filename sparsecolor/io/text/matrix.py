@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 from sparsecolor.arrays.csr import run_ranks
 from sparsecolor.arrays.jit import Array
 from sparsecolor.io.request import Request
+from sparsecolor.io.review import LAST_TOTAL, TOTAL
 from sparsecolor.io.text.delimited import blank_pattern, split, unquote, unquoted_rows
 from sparsecolor.io.text.delimiter import find_delimiter
 from sparsecolor.io.text.format import Rows, TextFormat, without
@@ -93,34 +95,50 @@ class DenseMatrix(TextFormat):
             cause = f"entry {bad[0, 1] + 1} of this row is not a number."
             raise BadLine(cause, lines[reading.first_row + int(bad[0, 0])].as_py())
         labels = reading.row_labels or reading.column_labels or list(map(str, range(size)))
+        if re.fullmatch(f"{TOTAL}|{LAST_TOTAL}", labels[-1]) and np.allclose(
+            values[-1, :-1], values[:-1, :-1].sum(axis=0)
+        ):
+            cause = f"{labels[-1]!r} seems to be a total. Delete its row and its column."
+            raise BadLine(cause, lines[-1].as_py())
         src, dst = np.nonzero(np.triu((values != 0) | (values.T != 0)))
         src, dst = np.append(src, np.arange(size)), np.append(dst, np.full(size, size))
         ids = pa.array([*labels, ""], pa.string())
         sources = pa.DictionaryArray.from_arrays(src + reading.first_row, lines)
-        return Rows([ids.take(src), ids.take(dst)], sources)
+        titles = reading.first_row - (reading.column_labels is not None)
+        return Rows([ids.take(src), ids.take(dst)], sources, skipped=titles)
 
     def _data(self, lines: pa.Array) -> pa.Array:
         lines = without(lines, blank_pattern(self.delimiter))
         return without(lines, r'^\s*[#%](\s|[#%]|$)|(?i)^"?sep=')
 
     def _refuse_stray_labels(self, lines: pa.Array) -> None:
-        """Explain a table of numbers whose rows have most of its columns' names, but not all."""
+        """Explain a table of numbers whose rows have most of its columns' labels, but not all."""
         rows = unquoted_rows(split(lines, self.delimiter))
         start = next(i for i, row in enumerate(rows) if len(row) + 1 >= max(map(len, rows)))
-        above, beside = (
-            [name for name in dict.fromkeys(cells) if np.isnan(_number(name))]
-            for cells in (rows[start], (cell for row in rows[start + 1 :] for cell in row))
-        )
-        shared = {name.casefold() for name in above} & {name.casefold() for name in beside}
-        words = set(beside)
-        are_numbers = all(sum(cell in words for cell in row) <= 2 for row in rows[start + 1 :])
-        if are_numbers and 2 * len(shared) >= max(len(above), 6):
-            stray = ", ".join(map(repr, sorted(set(above) ^ words)[:4]))
-            raise BadLine(
-                "expected a square matrix, with the same labels in its first row and its first "
-                f"column{f', but only one of them has {stray}' * bool(stray)}.",
-                lines[start].as_py(),
+        top, body = rows[start], rows[start + 1 :]
+        above = top[1:] if len(top) == max(map(len, rows)) else top
+        beside = [row[0] for row in body]
+        shared = {name.casefold() for name in above} & {name.casefold() for name in beside} - {""}
+        wordy = [i for i, row in enumerate(body) if np.isnan([*map(_number, row[1:])]).sum() > 1]
+        stray = sorted(set(above) ^ set(beside))
+        has_words = bool(wordy) or np.isnan([*map(_number, above + beside)]).any()
+        if (
+            not has_words
+            or len(wordy) > 1
+            or 2 * len(shared) < max(len(above), 6 - 2 * (not top[0]))
+        ):
+            return
+        if wordy:
+            cause = (
+                "expected a square matrix, but this row has no numbers. If it has units, delete it."
             )
+            raise BadLine(cause, lines[start + 1 + wordy[0]].as_py())
+        named = f", but only one of them has {', '.join(map(repr, stray[:4]))}" * bool(stray)
+        raise BadLine(
+            "expected a square matrix, with the same labels in its first row and its first "
+            f"column{named}. Spell them in one letter case, and delete any totals.",
+            lines[start].as_py(),
+        )
 
     def _readings(self, lines: pa.Array) -> Iterator[_Reading]:
         """The ways to read the lines, after ever more of them are taken for titles."""

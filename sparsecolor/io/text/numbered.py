@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsecolor.errors import InputError, SparseColorWarning
-from sparsecolor.io.request import NotSquareError
+from sparsecolor.io.request import AXES, NotSquareError, Request, item_axis
 from sparsecolor.io.text.format import (
     Plain,
     Rows,
@@ -101,7 +101,8 @@ class MatrixMarket(Numbered):
     """A banner, `rows columns entries`, then a line `row column [value]` for each entry.
 
     Edges are undirected, so the triangle that a symmetric file stores is the whole graph. As
-    a table of conflicts, which has the number of its `resources`, a row is (column, row).
+    a table of conflicts, which has the number of its `resources`, a row is (column, row), or
+    the reverse if the rows are the items.
     """
 
     values: int
@@ -110,7 +111,9 @@ class MatrixMarket(Numbered):
     mirrored: bool = False
 
     @classmethod
-    def from_sample(cls, lines: Sequence[str], is_uses: bool = False) -> MatrixMarket:
+    def from_sample(cls, lines: Sequence[str], request: Request) -> MatrixMarket:
+        is_uses = request.is_uses
+        axis = item_axis(request.columns[0], request.columns[1:], 1) if is_uses else 1
         banner = lines[_first_line(lines, r"\s*$")]
         kind = re.match(r"\s*%+\s*matrixmarket\s+matrix\s+coordinate\s+(\w+)", banner.lower())
         if kind is None or kind[1] not in _MATRIX_VALUES:
@@ -135,10 +138,11 @@ class MatrixMarket(Numbered):
                 )
         return cls(
             preamble=tuple(lines[: index + 1]),
-            vertices=(declared_range(int(size[2]), lines[index]),),
+            vertices=(declared_range(int(size[1 + axis]), lines[index]),),
             promised=int(size[3]),
             values=_MATRIX_VALUES[kind[1]],
-            resources=len(declared_range(int(size[1]), lines[index])) if is_uses else None,
+            resources=len(declared_range(int(size[2 - axis]), lines[index])) if is_uses else None,
+            columns=(AXES[axis], AXES[1 - axis]) if is_uses else (),
             mirrored=is_uses and is_triangle,
         )
 
@@ -148,8 +152,9 @@ class MatrixMarket(Numbered):
         width = 2 + self.values
         cause = f"expected an entry of {width} numbers, so the file is truncated or damaged."
         refuse(pc.less(pc.list_value_length(fields), width), lines, cause)
-        row = self.vertex_ids(pc.list_element(fields, 0), lines, self.resources)
-        column = self.vertex_ids(pc.list_element(fields, 1), lines)
+        by_rows = int(self.columns == AXES)
+        row = self.vertex_ids(pc.list_element(fields, by_rows), lines, self.resources)
+        column = self.vertex_ids(pc.list_element(fields, 1 - by_rows), lines)
         if self.mirrored:
             ends = [pa.concat_arrays([column, row]), pa.concat_arrays([row, column])]
             return Rows(ends, pa.concat_arrays([lines, lines]))

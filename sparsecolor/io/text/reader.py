@@ -15,8 +15,10 @@ import numpy as np
 import pyarrow as pa
 
 from sparsecolor.errors import InputError, SparseColorWarning
+from sparsecolor.io.account import Account, warn_of_idle
 from sparsecolor.io.files import Files, Head, read_head
 from sparsecolor.io.request import Request
+from sparsecolor.io.text.accounting import account_of, quoted, review_text
 from sparsecolor.io.text.delimited import Delimited
 from sparsecolor.io.text.dialect import AmbiguousHeaderError
 from sparsecolor.io.text.format import TextFormat
@@ -24,11 +26,9 @@ from sparsecolor.io.text.id_types import Kind, StrayId, convert, decide
 from sparsecolor.io.text.long_lines import refuse_long_lines
 from sparsecolor.io.text.matrix import DenseMatrix
 from sparsecolor.io.text.numbered import Numbered
-from sparsecolor.io.text.source import NeedsWholeFile, Source, Tally, examine, located
+from sparsecolor.io.text.source import NeedsWholeFile, Source, Tally, examine, idle_options, located
 from sparsecolor.storage.filesystem import Entry, Storage
 from sparsecolor.tables import Frame, SparkFrame, as_frame, union
-from sparsecolor.tables.arrow import columns_of
-from sparsecolor.tables.equality import warn_of_lookalikes
 from sparsecolor.tables.ids import IdType
 
 if TYPE_CHECKING:
@@ -39,8 +39,9 @@ DRIVER_BYTES = 16 << 20
 _SAMPLE_BYTES = 128 << 10
 _LARGE_SAMPLE_BYTES = 4 << 20
 _LINES_KEPT = 100
-# Beyond this many rows, ids were hardly typed, and some look alike by chance.
-_TYPED_ROWS = 50_000
+_SAMPLE_FILES = 20
+# More than this is held only once its start and the length of its lines have been checked.
+_UNSEEN_BYTES = 32 << 20
 _LISTING_THREADS = 8
 _VERTICES_PER_TASK = 4_000_000
 
@@ -49,6 +50,7 @@ class Input(NamedTuple):
     """The requested columns in order, and the vertices (id) that the input declares."""
 
     rows: Frame
+    account: Account
     declared: Frame | None = None
     is_blank: bool = False
 
@@ -57,15 +59,17 @@ def read_text(session: Callable[[], SparkSession], found: Files, request: Reques
     """Read small files on the driver. Only for larger ones is the `session` asked for."""
     storage, _, files, format, limit = found
     sources, are_whole = examine_files(storage, files, format, request, limit)
+    layout = sources[0].layout
+    warn_of_idle(idle_options(sources[0].format, request), f"the format {sources[0].format}")
     if are_whole:
-        table = parse_whole(sources, request)
-        rows, is_text = as_frame(table), pa.types.is_string(table.schema.types[0])
+        table, account = _parse(sources, request)
+        rows = as_frame(table)
     else:
         refuse_long_lines(session, storage, files, sources)
-        rows, is_text = _scan(session(), storage, sources, request)
+        rows, account = _scan(session(), storage, sources, request)
 
-    declared = []
-    if sources[0].layout.lists_vertices and not request.is_uses:
+    declared, is_text = [], pa.types.is_string(rows.schema.types[0])
+    if (layout.lists_vertices or layout.mark) and request.is_graph:
         declared.append(rows.where_null("c1").select(id="c0"))
         rows = rows.where_null("c1", False)
     for ids in dict.fromkeys(ids for source in sources for ids in source.layout.vertices):
@@ -77,33 +81,40 @@ def read_text(session: Callable[[], SparkSession], found: Files, request: Reques
             numbers = as_frame(session().range(ids.start, ids.stop, numPartitions=parts))
         declared.append(numbers.cast({"id": IdType(pa.string())}) if is_text else numbers)
     is_blank = all(source.is_blank for source in sources)
-    return Input(rows, union(declared) if declared else None, is_blank)
+    return Input(rows, account, union(declared) if declared else None, is_blank)
 
 
 def parse_whole(sources: Sequence[Source], request: Request) -> pa.Table:
     """The ids in files that were read whole. This needs no Spark."""
+    return _parse(sources, request)[0]
+
+
+def _parse(sources: Sequence[Source], request: Request) -> tuple[pa.Table, Account]:
     parsed = [source.rows() for source in sources]
+    review_text(parsed[0], sources, request)
     tallies = [Tally.of(rows, source.path) for rows, source in zip(parsed, sources, strict=True)]
     for source, tally in zip(sources, tallies, strict=True):
         source.layout.check_counts(source.path, tally.rows, tally.loops)
+    total = sum(tallies, Tally())
     try:
-        kinds = _decide_kinds(sum(tallies, Tally()), sources, request)
+        kinds = _decide_kinds(total, sources, request)
     except StrayId as stray:
         source = next(source for source in sources if source.path == stray.place)
         with located(source.path, source.lines):
             raise
     table = pa.Table.from_batches([convert(rows, kinds) for rows in parsed])
-    for group in request.type_groups:
-        if kinds[group[0]] is Kind.NAMES and not request.string_ids:
-            warn_of_lookalikes(columns_of(table.slice(0, _TYPED_ROWS).select(group)))
-    return table
+    return table, account_of(sources, request, total).reviewed(
+        quoted(table, parsed, kinds, request)
+    )
 
 
 def _scan(
     spark: SparkSession, storage: Storage, sources: Sequence[Source], request: Request
-) -> tuple[Frame, bool]:
+) -> tuple[Frame, Account]:
     from sparsecolor.io.text.executors import Scan
 
+    samples = [source.rows() for source in sources[:_SAMPLE_FILES]]
+    review_text(samples[0], sources[:_SAMPLE_FILES], request)
     groups = defaultdict(list)
     for source in sources:
         groups[source.layout, source.encoding, source.line_end].append(source)
@@ -119,7 +130,9 @@ def _scan(
     except StrayId as stray:
         paths = filter(None, (scan.path_of(stray.place) for scan in scans))
         raise stray.within(next(paths, sources[0].path)) from None
-    return union([SparkFrame(scan.ids(kinds)) for scan in scans]), kinds[0] is not Kind.INTEGERS
+    head = pa.Table.from_batches([convert(rows, kinds) for rows in samples])
+    account = account_of(sources, request, total).reviewed(quoted(head, samples, kinds, request))
+    return union([SparkFrame(scan.ids(kinds)) for scan in scans]), account
 
 
 def _whole_files(storage: Storage, files: Sequence[Entry], limit: int) -> dict[Entry, Head] | None:
@@ -148,9 +161,16 @@ def examine_files(
 
     They are if they hold at most `limit` bytes, or if only the driver can read them.
     """
-    heads = _whole_files(storage, files, limit or DRIVER_BYTES)
+    limit, size = limit or DRIVER_BYTES, sum(file.size for file in files)
+    # A pipe has no size, and can be read only once.
+    heads = _whole_files(storage, files, min(limit, _UNSEEN_BYTES) if size else limit)
     try:
-        return _examine_all(storage, files, heads, format, request), heads is not None
+        sources = _examine_all(storage, files, heads, format, request)
+        if heads is not None or limit < max(_UNSEEN_BYTES, size):
+            return sources, heads is not None
+        refuse_long_lines(None, storage, files, sources)
+        if (heads := _whole_files(storage, files, limit)) is None:
+            return sources, False
     except NeedsWholeFile as need:
         if heads is not None or (heads := _whole_files(storage, files, need.limit)) is None:
             raise
@@ -194,7 +214,7 @@ def _examine_all(
             if not is_header and (not tables or any(table.has_header for table in tables)):
                 raise doubt
             sources.append(look(file, replace(request, header=is_header)))
-    _check_alike(sources, request)
+    _check_alike(sources)
     # A blank file has no layout of its own.
     return sorted(sources, key=lambda source: source.is_blank)
 
@@ -204,21 +224,10 @@ def _filled(sources: Sequence[Source]) -> Iterator[TextFormat]:
     return (source.layout for source in sources if not source.is_blank)
 
 
-def _check_alike(sources: Sequence[Source], request: Request) -> None:
+def _check_alike(sources: Sequence[Source]) -> None:
     filled = [source for source in sources if not source.is_blank]
     if not filled:
         warnings.warn(f"{sources[0].path} is empty.", SparseColorWarning, stacklevel=2)
-    for source in filled[:1]:
-        if isinstance(source.layout, Delimited) and (left := source.layout.left_out):
-            listed = ", ".join(map(str, left[:-1])) + " and " * (len(left) > 1) + str(left[-1])
-            example = "--item 1 --resource 2" if request.is_uses else "--src 1 --dst 2"
-            warnings.warn(
-                f"{source.path} has no header. Its first two columns were read, and "
-                f"{'columns' if len(left) > 1 else 'column'} {listed} left out. To choose others, "
-                f"or to confirm these, give their numbers, as in {example}.",
-                SparseColorWarning,
-                stacklevel=2,
-            )
     for one, other in pairwise(filled):
         a, b = one.layout, other.layout
         if isinstance(a, Numbered | DenseMatrix) or type(a) is not type(b):
@@ -236,10 +245,10 @@ def _decide_kinds(tally: Tally, sources: Sequence[Source], request: Request) -> 
     strings = request.strings
     layout = sources[0].layout
     if layout.quoted:
-        strings = [asked or quoted for asked, quoted in zip(strings, layout.quoted, strict=True)]
+        strings = [asked or is_text for asked, is_text in zip(strings, layout.quoted, strict=True)]
     kinds = []
     for group in request.type_groups:
-        optional = (layout.lists_vertices or request.is_uses) and group != [0]
+        optional = bool(layout.lists_vertices or layout.mark or request.is_uses) and group != [0]
         columns = [tally.columns[i] for i in group]
         kind = decide(columns, all(strings[i] for i in group), optional)
         kinds += [kind] * len(group)

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from sparsecolor.errors import InputError, OptionError
 from sparsecolor.io.detection import MARKUP, text_format
 from sparsecolor.io.files import Head
+from sparsecolor.io.names import SPELLINGS, is_position
 from sparsecolor.io.request import Request
 from sparsecolor.io.text import documents
 from sparsecolor.io.text.dialect import find_dialect
@@ -25,6 +26,7 @@ from sparsecolor.io.text.lines import BadLine, decode, find_encoding, split_line
 from sparsecolor.io.text.lists import IdLists
 from sparsecolor.io.text.matrix import DenseMatrix
 from sparsecolor.io.text.numbered import Dimacs, MatrixMarket, Metis
+from sparsecolor.tables.lists import list_mark
 
 #: The most text that the driver unpacks and parses, where the executors cannot.
 MAX_UNPACKED_BYTES = 256 << 20
@@ -32,6 +34,7 @@ SPARK_CODECS = ("", ".gz", ".bz2")
 
 _SAMPLE_LINES = 10_000
 _DELIMITED = ("edgelist", "csv", "tsv")
+_LISTS = ("adjlist", "groups", "sif")
 _OF_GRAPHS = (*MARKUP, "matrix")
 _WHOLE = (*_OF_GRAPHS, "json")
 _NUMBERED: dict[str, type[Dimacs | Metis | MatrixMarket]] = {
@@ -59,17 +62,20 @@ class Tally:
     rows: int = 0
     loops: int = 0
     columns: list[IdCounts] = field(default_factory=list)
+    skipped: int = 0
 
     @classmethod
     def of(cls, rows: Rows, place: str | int) -> Tally:
         first, last = rows.columns[0], rows.columns[-1]
         # `true_count` can crash PyArrow 14.
         loops = pc.sum(pc.equal(first, last), min_count=0).as_py() if first.type == last.type else 0
-        return cls(len(first), loops, input_stats(rows, place))
+        return cls(len(first), loops, input_stats(rows, place), rows.skipped)
 
     def __add__(self, other: Tally) -> Tally:
         columns = zip_longest(self.columns, other.columns, fillvalue=IdCounts())
-        return Tally(self.rows + other.rows, self.loops + other.loops, [a + b for a, b in columns])
+        sums = [a + b for a, b in columns]
+        skipped = self.skipped + other.skipped
+        return Tally(self.rows + other.rows, self.loops + other.loops, sums, skipped)
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,7 @@ class Source:
     """A text file with its layout, and its first `lines` or all of them."""
 
     path: str
+    format: str
     encoding: str
     line_end: str
     compression: str
@@ -123,13 +130,15 @@ def examine(path: str, head: Head, request: Request, format: str | None = None) 
         if format in (*MARKUP, "json"):
             document = documents.read(format, text, request, path)
             if not isinstance(document, str):
-                return Source(path, encoding, "\n", head.compression, document, pa.array([format]))
+                return Source(
+                    path, format, encoding, "\n", head.compression, document, pa.array([format])
+                )
             format, lines = "jsonl", split_lines(document)
         elif format not in (*_NUMBERED, "jsonl"):
             lines = split_lines(text, quotes=True)
     with located(path, lines):
         sample = _sample(lines)
-        for line in () if format in ("metis", "adjlist", "groups") else sample:
+        for line in () if format in ("metis", *_LISTS) else sample:
             if len(line) > MAX_LINE_BYTES:
                 raise BadLine(line_limit(MAX_LINE_BYTES), line)
         if not head.complete:
@@ -141,7 +150,7 @@ def examine(path: str, head: Head, request: Request, format: str | None = None) 
         if not head.complete and len(layout.preamble) == len(lines) and format != "metis":
             raise BadLine(f"found no data in the first {len(head.data):,} bytes.", text[:200])
     line_end = "\n" if "\n" in text else "\r"
-    return Source(path, encoding, line_end, head.compression, layout, lines)
+    return Source(path, format, encoding, line_end, head.compression, layout, lines)
 
 
 @contextmanager
@@ -174,13 +183,33 @@ def _find_layout(
     if format not in (*_DELIMITED, "jsonl") and len(request.columns) != 2:
         raise InputError(f"{path} is in the format {format}, which has no columns to choose from.")
     if format == "mtx":
-        return MatrixMarket.from_sample(sample, request.is_uses)
+        return MatrixMarket.from_sample(sample, request)
     if format in _NUMBERED:
         return _NUMBERED[format].from_sample(sample)
-    if format == "jsonl":
-        return JsonLines.from_sample(sample, request, path)
     if format == "matrix":
         return DenseMatrix.from_sample(sample, request)
-    if format in ("adjlist", "groups"):
+    if request.is_graph and not all(n in SPELLINGS or is_position(n) for n in request.columns):
+        if request.header is False and format != "jsonl":
+            raise OptionError("Without a header, give --src and --dst as numbers, counted from 1.")
+        request = replace(request, header=format != "sif")
+    if format in _LISTS:
+        if format == "sif":
+            request = replace(request, header=bool(request.header), skip_columns=(2,))
         return IdLists.from_sample(sample, request, groups=format == "groups")
-    return find_dialect(sample, request, path, settled)
+    if format == "jsonl":
+        return replace(JsonLines.from_sample(sample, request, path), mark=list_mark(request.split))
+    return replace(find_dialect(sample, request, path, settled), mark=list_mark(request.split))
+
+
+def idle_options(format: str, request: Request) -> list[str]:
+    """The caller's options that mean nothing in a format."""
+    has_columns = format in (*_DELIMITED, "jsonl") or (format == "mtx" and request.is_uses)
+    has_fields = format in (*_DELIMITED, *_LISTS, "matrix")
+    idle = ["the choice of columns"] * (
+        request.names_columns and not has_columns and (request.is_graph or request.is_uses)
+    )
+    idle += [] if has_fields else request.given("header", "delimiter")
+    idle += [] if format in _LISTS[:2] else request.given("skip_columns")
+    return idle + ["split"] * (
+        bool(request.split) and format not in (*_DELIMITED, *_LISTS, "jsonl")
+    )
