@@ -11,7 +11,7 @@ import posixpath
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -141,6 +141,21 @@ def read_head(storage: Storage, file: Entry, limit: int) -> Head:
     except DAMAGE as error:
         raise InputError(f"{file.path} is a damaged or locked archive: {reason(error)}.") from None
     return Head(content[:limit], len(content) <= limit, compression, member)
+
+
+def whole_files(storage: Storage, files: Sequence[Entry], limit: int) -> dict[Entry, Head] | None:
+    """The content of the files, unless it is too much for the driver."""
+    if sum(file.size for file in files) > limit:
+        return None
+    heads, room = {}, limit
+    for file in files:
+        heads[file] = head = read_head(storage, file, room)
+        if not head.complete:
+            if file.size == 0:
+                raise InputError(f"{file.path} is a pipe, and too large. Save it as a file first.")
+            return None
+        room -= len(head.data)
+    return heads
 
 
 def _only_member(archive: zipfile.ZipFile, path: str) -> str:

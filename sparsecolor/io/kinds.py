@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
     import pyarrow as pa
     from pyspark.sql import Column, DataFrame
@@ -34,6 +35,30 @@ class SparseMatrixLike(Protocol):
     def tocoo(self) -> Any: ...
 
 
+class IgraphLike(Protocol):
+    """An igraph graph."""
+
+    def get_edgelist(self) -> Any: ...
+
+
+class RustworkxLike(Protocol):
+    """A rustworkx graph, directed or not."""
+
+    def node_indices(self) -> Any: ...
+
+
+class ArrowStreamLike(Protocol):
+    """A table that offers Arrow's stream interface, as those of Polars and DuckDB do."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+class LazyFrameLike(Protocol):
+    """A Polars query."""
+
+    def collect_schema(self) -> Any: ...
+
+
 class HasColors(Protocol):
     """The result of a coloring."""
 
@@ -49,13 +74,23 @@ class HasLayers(Protocol):
 
 
 PathLike: TypeAlias = str | os.PathLike[str]
-TableLike: TypeAlias = Union["DataFrame", "pd.DataFrame", "pa.Table"]
+TableLike: TypeAlias = Union[
+    "DataFrame", "pd.DataFrame", "pa.Table", ArrowStreamLike, LazyFrameLike
+]
 PairsLike: TypeAlias = Iterable[Sequence[Any]]
 GraphLike: TypeAlias = Union[
-    "Graph", TableLike, GraphFrameLike, NetworkXLike, SparseMatrixLike, PairsLike, PathLike
+    "Graph",
+    TableLike,
+    GraphFrameLike,
+    NetworkXLike,
+    IgraphLike,
+    RustworkxLike,
+    SparseMatrixLike,
+    PairsLike,
+    PathLike,
 ]
 VerticesLike: TypeAlias = Union[TableLike, Sequence[Any], set[Any]]  # noqa: UP007
-ConflictsLike: TypeAlias = Union[TableLike, SparseMatrixLike, PathLike]  # noqa: UP007
+ConflictsLike: TypeAlias = Union[TableLike, SparseMatrixLike, "np.ndarray", PathLike]
 ColumnLike: TypeAlias = Union[str, "Column"]
 ResourcesLike: TypeAlias = Union[ColumnLike, Sequence[ColumnLike]]  # noqa: UP007
 ColorsLike: TypeAlias = Union[TableLike, HasColors, Mapping[Any, int]]  # noqa: UP007

@@ -96,7 +96,8 @@ class Loader:
             return read_rows(self.session, found, request)
 
     def _read(self, path: PathLike, format: str | None, request: Request) -> Input:
-        path, positions = os.fspath(path), []
+        path = os.fspath(path)
+        positions: list[int] = []
 
         def pick(header: Sequence[str], sample: Sampler) -> list[int]:
             positions[:] = positions or choose(header, request.columns, sample, path)

@@ -117,7 +117,7 @@ def common_id_type(types: Mapping[str, IdType], advice: str | None = None) -> Id
     if widest is None or len({_collations(kind) for kind in collated}) > 1:
         found = ", ".join(f"{name} is {kind}" for name, kind in types.items())
         if advice is None and any(pa.types.is_list(kind.arrow) for kind in kinds):
-            advice = "If an array lists ids, pass --split comma (split=True) to read each of them."
+            advice = "If an array lists ids, explode it, or pass --split comma (split=True)."
         if advice is None and {kind.arrow for kind in kinds} == {pa.int64(), pa.string()}:
             advice = "Cast them to one type or, if they come from text files, pass --string-ids."
         raise InputError(

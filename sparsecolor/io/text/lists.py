@@ -95,8 +95,8 @@ class IdLists(TextFormat):
             layout = replace(layout, marks=_LIST_MARKS, ignores_quotes=True)
         elif not request.split:
             refuse_brackets(texts[1:] or texts, delimiter)
-        if mark := list_mark(request.split):
-            marks = rf"{layout.marks or _LABEL_END}|'?[\[\]{{}}]'?|'? *\x{{{ord(mark):x}}} *'?"
+        if inner := list_mark(request.split):
+            marks = rf"{layout.marks or _LABEL_END}|'?[\[\]{{}}]'?|'? *\x{{{ord(inner):x}}} *'?"
             layout = replace(layout, marks=marks, ignores_quotes=True)
         sample = pa.array([text[:_SAMPLE_WIDTH] for text in texts[:_SAMPLE_ROWS]], pa.string())
         rows = [[*filter(None, row)] for row in unquoted_rows(layout._fields(sample))]

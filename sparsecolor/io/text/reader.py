@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from sparsecolor.errors import InputError, SparseColorWarning
 from sparsecolor.io.account import Account, warn_of_idle
-from sparsecolor.io.files import Files, Head, read_head
+from sparsecolor.io.files import Files, Head, read_head, whole_files
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.accounting import account_of, quoted, review_text
 from sparsecolor.io.text.delimited import Delimited
@@ -135,21 +135,6 @@ def _scan(
     return union([SparkFrame(scan.ids(kinds)) for scan in scans]), account
 
 
-def _whole_files(storage: Storage, files: Sequence[Entry], limit: int) -> dict[Entry, Head] | None:
-    """The content of the files, unless it is too much for the driver."""
-    if sum(file.size for file in files) > limit:
-        return None
-    heads, room = {}, limit
-    for file in files:
-        heads[file] = head = read_head(storage, file, room)
-        if not head.complete:
-            if file.size == 0:
-                raise InputError(f"{file.path} is a pipe, and too large. Save it as a file first.")
-            return None
-        room -= len(head.data)
-    return heads
-
-
 def examine_files(
     storage: Storage,
     files: Sequence[Entry],
@@ -163,16 +148,16 @@ def examine_files(
     """
     limit, size = limit or DRIVER_BYTES, sum(file.size for file in files)
     # A pipe has no size, and can be read only once.
-    heads = _whole_files(storage, files, min(limit, _UNSEEN_BYTES) if size else limit)
+    heads = whole_files(storage, files, min(limit, _UNSEEN_BYTES) if size else limit)
     try:
         sources = _examine_all(storage, files, heads, format, request)
         if heads is not None or limit < max(_UNSEEN_BYTES, size):
             return sources, heads is not None
         refuse_long_lines(None, storage, files, sources)
-        if (heads := _whole_files(storage, files, limit)) is None:
+        if (heads := whole_files(storage, files, limit)) is None:
             return sources, False
     except NeedsWholeFile as need:
-        if heads is not None or (heads := _whole_files(storage, files, need.limit)) is None:
+        if heads is not None or (heads := whole_files(storage, files, need.limit)) is None:
             raise
     return _examine_all(storage, files, heads, format, request), True
 

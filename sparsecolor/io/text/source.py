@@ -37,11 +37,7 @@ _DELIMITED = ("edgelist", "csv", "tsv")
 _LISTS = ("adjlist", "groups", "sif")
 _OF_GRAPHS = (*MARKUP, "matrix")
 _WHOLE = (*_OF_GRAPHS, "json")
-_NUMBERED: dict[str, type[Dimacs | Metis | MatrixMarket]] = {
-    "dimacs": Dimacs,
-    "metis": Metis,
-    "mtx": MatrixMarket,
-}
+_NUMBERED = ("dimacs", "metis", "mtx")
 
 
 class NeedsWholeFile(InputError):
@@ -184,8 +180,8 @@ def _find_layout(
         raise InputError(f"{path} is in the format {format}, which has no columns to choose from.")
     if format == "mtx":
         return MatrixMarket.from_sample(sample, request)
-    if format in _NUMBERED:
-        return _NUMBERED[format].from_sample(sample)
+    if format in ("dimacs", "metis"):
+        return (Dimacs if format == "dimacs" else Metis).from_sample(sample)
     if format == "matrix":
         return DenseMatrix.from_sample(sample, request)
     if request.is_graph and not all(n in SPELLINGS or is_position(n) for n in request.columns):
