@@ -21,10 +21,12 @@ from sparsecolor.errors import (
 
 if TYPE_CHECKING:
     from sparsecolor.api import color, color_conflicts, color_edges, partition
+    from sparsecolor.derivatives.api import color_hessian, color_jacobian
+    from sparsecolor.derivatives.result import DerivativeColoring
     from sparsecolor.io import Graph, read_graph
     from sparsecolor.io.generate import generate
     from sparsecolor.io.kinds import GraphLike, TableLike
-    from sparsecolor.options import ColorOptions, ItemOptions, PartitionOptions
+    from sparsecolor.options import ColorOptions, DerivativeOptions, ItemOptions, PartitionOptions
     from sparsecolor.partitioning.local import LocalLayer, local_layer
     from sparsecolor.report import Report
     from sparsecolor.results import ColoringResult, PartitionResult
@@ -35,14 +37,16 @@ if TYPE_CHECKING:
     from sparsecolor.scheduling.stored import open_schedule
     from sparsecolor.verification import PartitionCheck, Verification, verify, verify_partition
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _MODULES = {
     "api": ("color", "color_conflicts", "color_edges", "partition"),
+    "derivatives.api": ("color_hessian", "color_jacobian"),
+    "derivatives.result": ("DerivativeColoring",),
     "io": ("Graph", "read_graph"),
     "io.generate": ("generate",),
     "io.kinds": ("GraphLike", "TableLike"),
-    "options": ("ColorOptions", "ItemOptions", "PartitionOptions"),
+    "options": ("ColorOptions", "DerivativeOptions", "ItemOptions", "PartitionOptions"),
     "partitioning.local": ("LocalLayer", "local_layer"),
     "report": ("Report",),
     "results": ("ColoringResult", "PartitionResult"),
@@ -59,6 +63,8 @@ __all__ = [
     "ColorOptions",
     "ColoringResult",
     "DataLostError",
+    "DerivativeColoring",
+    "DerivativeOptions",
     "Graph",
     "GraphLike",
     "InputError",
@@ -83,6 +89,8 @@ __all__ = [
     "color",
     "color_conflicts",
     "color_edges",
+    "color_hessian",
+    "color_jacobian",
     "generate",
     "local_layer",
     "open_schedule",
