@@ -8,7 +8,7 @@ import sparsecolor as sc
 from sparsecolor.cli import flags
 
 
-def _key_spaces(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> Any:
+def _key_spaces(_: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> Any:
     """Read `a,b` as one key space, and `account=a,b;card=c` or a repeated flag as several."""
     spaces: dict[str, list[str]] = {}
     for part in (part for text in texts for part in text.split(";")):
@@ -18,11 +18,11 @@ def _key_spaces(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -
             raise click.BadParameter(f"{part!r} lacks the name of a column.")
         spaces.setdefault(name.strip(), []).extend(columns)
     if "" not in spaces:
-        return spaces
+        return spaces or None
     if len(spaces) > 1 or len(texts) > 1 or ";" in texts[0]:
         raise click.BadParameter(
             "write a,b for columns that name the same things, or name every key space, as in "
-            "--keys account=payer,payee --keys card=card_id."
+            f"--{flag.name} account=payer,payee --{flag.name} card=card_id."
         )
     return spaces[""]
 
@@ -43,44 +43,69 @@ class _Repeated(click.Option):
     multiple=True,
     required=True,
     callback=_key_spaces,
-    help="What a row locks. Repeat it, with names, for separate key spaces.",
+    help="What a row writes. Repeat it, with names, for separate key spaces.",
 )
+@click.option(
+    "--shared",
+    cls=_Repeated,
+    metavar="[SPACE=]COLUMN,...",
+    multiple=True,
+    callback=_key_spaces,
+    help="What a row only reads, in the form of --keys.",
+)
+@click.option("--order-by", metavar="COLUMN,...", help="Keep this order among rows that conflict.")
+@click.option("--transaction", metavar="COLUMN", help="Keep the rows with one value in one group.")
 @click.option("--workers", type=flags.Count(), required=True, help="The most groups in a batch.")
 @click.option("--max-batches", type=flags.Count(), help="The most batches.")
 @click.option("--batch-column", metavar="NAME", default="batch", help="[batch]")
 @click.option("--group-column", metavar="NAME", default="group", help="[group]")
 @flags.output
+@flags.engine
 @click.option("--report", metavar="FILE.json", help="Where to write the report.")
 @click.option("--local-space", type=flags.Count(), help="The size of a task, in rows of two keys.")
 @click.option("--work-dir", metavar="PATH", help="Keep the rounds here, and resume from them.")
 @flags.session
-def schedule(keys: Any, **given: Any) -> None:
+def schedule(keys: Any, shared: Any, order_by: str | None, **given: Any) -> None:
     """Cut rows into batches of groups that share no key, and write them with (batch, group)."""
     from sparsecolor.cli.job import job
-    from sparsecolor.io.rows import read_rows
-    from sparsecolor.options import whole_number
+    from sparsecolor.options import Options, whole_number
     from sparsecolor.scheduling import csv_cells
+    from sparsecolor.scheduling.api import fulfill
+    from sparsecolor.scheduling.request import Request
+    from sparsecolor.tables import as_frame
+    from sparsecolor.tables.lists import list_mark
 
     for name in "workers", "max_batches":
         if given[name] is not None:
             whole_number(name, given[name], 1)
-    columns = keys if isinstance(keys, list) else [c for space in keys.values() for c in space]
-    header = given["header"]
-    if header is None and all(column.isdigit() for column in columns):
+    columns, mark = [*_columns(keys), *_columns(shared or [])], list_mark(given["split"])
+    if given["header"] is None and all(column.isdigit() for column in columns):
         raise sc.OptionError("With numbers for --keys, say --header or --no-header.")
 
     with job(given | {"raw_csv": True}) as run:
-        how = {name: given[name] for name in ("format", "delimiter", "encoding")}
-        rows, is_text = read_rows(run.spark, given["input"], header=header is not False, **how)
-        keyed = csv_cells.with_plain_keys(
-            rows, columns if is_text and not given["string_ids"] else []
+        rows, is_text = run.rows()
+        as_written = given["string_ids"]
+        keyed = csv_cells.with_plain_keys(rows, columns if is_text and not as_written else [], mark)
+        request = Request.of(
+            keyed,
+            keys,
+            shared=shared,
+            order_by=None if order_by is None else [name.strip() for name in order_by.split(",")],
+            as_written=as_written,
+            **{name: given[name] for name in ("workers", "transaction", "max_batches", "split")},
         )
-        names = "workers", "max_batches", "batch_column", "group_column"
-        plan = sc.schedule(keyed, keys, **{name: given[name] for name in names}, **run.options)
-        table = csv_cells.as_written(plan.rows, rows.columns)
+        labels = {name: given[name] for name in ("batch_column", "group_column")}
+        plan = fulfill(keyed, request, Options(**run.options), **labels)
+        table = as_frame(plan.to_arrow() if plan.report.engine == "local" else plan.rows)
+        if len(keyed.names) > len(rows.names):
+            table = csv_cells.as_written(table, rows.names)
         if _writes_csv(given["output"], given["output_format"]):
             table = csv_cells.as_cells(table, given["raw_csv"])
         run.finish(plan, table)
+
+
+def _columns(spaces: list[str] | dict[str, list[str]]) -> list[str]:
+    return spaces if isinstance(spaces, list) else [c for space in spaces.values() for c in space]
 
 
 def _writes_csv(output: str | None, format: str | None) -> bool:

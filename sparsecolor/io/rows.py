@@ -27,11 +27,3 @@ def as_rows(source: Any, index: bool = True) -> Frame:
     ]
     columns = [c.cast(pa.string()) if pa.types.is_null(c.type) else c for c in columns]
     return ArrowFrame(pa.table(columns, names))
-
-
-def read_rows(spark: Any, path: str, format: str | None = None, **text: Any) -> tuple[Any, bool]:
-    """Every column of a file as a DataFrame, and whether it was delimited text."""
-    from sparsecolor.io.reading import Loader
-
-    rows, is_text = Loader(spark).rows(path, format, **text)
-    return rows.to_spark(spark), is_text

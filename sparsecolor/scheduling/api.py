@@ -1,29 +1,26 @@
 """`schedule`: from a table of rows to a parallel load with no deadlocks."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from os import PathLike
 from typing import Any
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-from pyspark.sql import types as T
+import pyarrow as pa
 
 from sparsecolor import session
+from sparsecolor.engine.journal import Journal
 from sparsecolor.engine.restart import restarting
-from sparsecolor.engine.spark import SparkCluster
-from sparsecolor.errors import InputError, OptionError
+from sparsecolor.errors import InputError, OptionError, WorkDirError
+from sparsecolor.io.frames import comes_from
 from sparsecolor.io.rows import as_rows
-from sparsecolor.options import EngineName, LookupName, Options, whole_number
-from sparsecolor.scheduling.check import check_keys, check_rows
-from sparsecolor.scheduling.keys import KeySpace, find_spaces, name_spaces
-from sparsecolor.scheduling.planning import choose_plan
+from sparsecolor.options import EngineName, LookupName, Options
+from sparsecolor.run.placement import DRIVER_BYTES, stays_local
+from sparsecolor.scheduling.in_process.planning import plan_in_process
 from sparsecolor.scheduling.report import ScheduleReport
-from sparsecolor.scheduling.result import Schedule
-from sparsecolor.scheduling.snapshot import Snapshot
-from sparsecolor.tables import SparkFrame
-
-Keys = str | Sequence[str] | Mapping[str, str | Sequence[str]]
+from sparsecolor.scheduling.request import Keys, Outcome, Request
+from sparsecolor.scheduling.result import Schedule, as_schedule
+from sparsecolor.tables import Frame, SparkFrame
 
 
 def schedule(
@@ -31,7 +28,11 @@ def schedule(
     keys: Keys,
     workers: int,
     *,
+    shared: Keys | None = None,
+    order_by: str | Sequence[str] | None = None,
+    transaction: str | None = None,
     max_batches: int | None = None,
+    split: str | bool | None = None,
     batch_column: str = "batch",
     group_column: str = "group",
     local_space: int | None = None,
@@ -44,104 +45,151 @@ def schedule(
     Run the batches in turn, with one writer for each group, and no two writers want the same lock::
 
         with sc.schedule(transfers, keys=["payer", "payee"], workers=8) as plan:
-            for batch in plan.batches():
-                batch.foreachPartition(write)
-
-    The order of the rows is not kept, and Spark may run a writer again after a failure.
+            plan.run(write, to="postgresql+psycopg://...", name="december")
 
     Args:
-        rows: A Spark or pandas DataFrame. It is read once. Rows need no id, and duplicates stay.
-        keys: The columns that name what a row locks. Each element of an array is a key, and a null
-            locks nothing. The columns of a list share one key space. A dict names separate ones,
-            as in `{"account": ["payer", "payee"], "card": "card_id"}`.
+        rows: A Spark DataFrame, or a Python table such as pandas'. It is read once. Rows need no
+            id, and duplicates stay.
+        keys: The columns or nested fields that name what a row writes. Each element of an array is
+            a key, and a null locks nothing. The columns of a list share one key space. A dict names
+            separate ones, as in `{"account": ["payer", "payee"], "card": "card_id"}`.
         workers: The most groups in a batch.
-        max_batches: The most batches. Fewer than the default may cost speed-up.
+        shared: What a row only reads, in the same forms. A list joins the space of a list in
+            `keys`, and a dict the spaces of its names.
+        order_by: One or more columns. Two rows that conflict are written in this order. Without
+            it, no order is kept.
+        transaction: A column. Rows with one value stay in one group, and are committed together.
+            They stand at the place of the last of them. A row with a null stands alone.
+        max_batches: The most batches. Fewer than the default may cost speed-up, or with `order_by`
+            be an error.
+        split: The mark between several keys in one cell of text, or False if a cell is one key.
         batch_column, group_column: The names of the two columns that are added.
-        local_space: The size of a planning task, in rows of two keys.
+        local_space: The size of a planning task on Spark, in rows of two keys.
         lookup: Taken as by `color`. A schedule never gathers keys, so it changes nothing.
-        engine: A schedule is always made on Spark, so "local" is refused.
+        engine: Where the plan is made, as for `color`. The two engines make different plans.
         work_dir: A folder that keeps the rounds and the result, and from which a run resumes.
     """
     options = Options(local_space=local_space, lookup=lookup, engine=engine, work_dir=work_dir)  # type: ignore[arg-type]
-    if options.engine == "local":
-        options.refuse("schedule, which runs on Spark", "engine")
-    workers = whole_number("workers", workers, 1)
-    if max_batches is not None:
-        max_batches = whole_number("max_batches", max_batches, 1)
-    named = name_spaces(keys)
-    frame = as_rows(rows).to_spark()
-    schema = _with_columns(frame.schema, batch_column=batch_column, group_column=group_column)
+
+    def of(frame: Frame) -> Schedule:
+        request = Request.of(
+            frame,
+            keys,
+            workers,
+            shared=shared,
+            order_by=order_by,
+            transaction=transaction,
+            max_batches=max_batches,
+            split=split,
+        )
+        return fulfill(
+            frame, request, options, batch_column=batch_column, group_column=group_column
+        )
+
+    try:
+        return of(as_rows(rows))
+    except WorkDirError:
+        # A work directory of version 3 holds a pandas table without its named index.
+        if comes_from(rows, "pandas") and any(rows.index.names):
+            with suppress(InputError):
+                return of(as_rows(rows, index=False))
+        raise
+
+
+def fulfill(rows: Frame, request: Request, options: Options, **labels: str) -> Schedule:
+    """Schedule the rows on the engine that suits them. `labels` names the two new columns."""
+    _check_labels(rows.names, labels)
     # Under these names no column is ambiguous, needs quoting, or clashes with one of ours.
-    plain = frame.toDF(*(f"c{position}" for position in range(len(frame.columns))))
-    spaces = find_spaces(plain, frame.columns, named)
-    return _run(plain, schema, named, spaces, workers, max_batches, options)
+    plain = rows.renamed(*(f"c{position}" for position in range(len(rows.names))))
+    names = [*rows.names, *labels.values()]
+    if rows.spark or options.work_dir is not None or not stays_local(options.engine, rows):
+        return _with_spark(plain, names, request, options)
+    run = _Run(request, options, Journal())
+    outcome = plan_in_process(plain.to_arrow(), request, run.journal)
+    schema = pa.schema(zip(names, [*rows.schema.types, pa.int32(), pa.int32()], strict=True))
+    return as_schedule(outcome.table, schema, run.report(outcome))
 
 
-def _with_columns(schema: T.StructType, **added: str) -> T.StructType:
-    for option, name in added.items():
+def _check_labels(names: list[str], labels: dict[str, str]) -> None:
+    for option, name in labels.items():
         if not isinstance(name, str) or not name:
             raise OptionError(f"{option} must be a column's name, not {name!r}.")
-        if clash := next((old for old in schema.names if old.lower() == name.lower()), None):
+        if clash := next((old for old in names if old.lower() == name.lower()), None):
             raise InputError(
                 f"The rows already have a column {clash!r}. Give the new one another name with "
                 f"{option}=... (--{option.replace('_', '-')})."
             )
-    if len({name.lower() for name in added.values()}) < len(added):
-        raise OptionError(f"{' and '.join(added)} must differ.")
-    return T.StructType([*schema, *(T.StructField(n, T.IntegerType()) for n in added.values())])
+    if len({name.lower() for name in labels.values()}) < len(labels):
+        raise OptionError(f"{' and '.join(labels)} must differ.")
 
 
 @restarting
-def _run(
-    frame: DataFrame,
-    schema: T.StructType,
-    named: dict[str, list[str]],
-    spaces: list[KeySpace],
-    workers: int,
-    max_batches: int | None,
-    options: Options,
-) -> Schedule:
-    spark, started = frame.sparkSession, time.perf_counter()
-    settings = {"max_batches": max_batches, "local_space": options.local_space}
+def _with_spark(rows: Frame, names: list[str], request: Request, options: Options) -> Schedule:
+    """Plan on the cluster, or on the driver if a DataFrame turns out to be small."""
+    from pyspark.sql import types as T
+
+    from sparsecolor.engine.spark import SparkCluster
+    from sparsecolor.scheduling.on_spark.keys import find_spaces
+    from sparsecolor.scheduling.on_spark.planning import identify, plan_on_spark
+    from sparsecolor.scheduling.on_spark.snapshot import Snapshot, needs_spark
+
+    frame = rows.to_spark()
+    spark, spaces = frame.sparkSession, find_spaces(frame, request)
+    kinds = [*(field.dataType for field in frame.schema), T.IntegerType(), T.IntegerType()]
+    schema = T.StructType(list(map(T.StructField, names, kinds)))
+    obstacle = needs_spark(frame, spaces)
+    if options.engine == "local" and obstacle:
+        options.refuse(f"the type {obstacle}, which needs Spark", "engine")
+    may_leave = options.engine == "auto" and rows.spark and not (options.work_dir or obstacle)
+
     with SparkCluster(spark, options.local_space, options.work_dir) as cluster:
-        journal = cluster.journal
-        with journal.round("read") as entry, session.jobs(spark, journal.description):
-            rows = Snapshot(cluster, frame, spaces)
-            total = rows.digest.rows
-            hub = rows.find_hub(total // workers)
-            entry.update(rows_left=total)
-        columns = [[*space.scalars, *space.arrays] for space in spaces]
-        identity = settings | {"task": "schedule", "keys": columns, "workers": workers}
-        cluster.identify(f"{frame.schema.simpleString()} {tuple(rows.digest)}", identity)
+        run, table, release = _Run(request, options, cluster.journal), None, None
+        with run.journal.round("read") as entry, session.jobs(spark, run.journal.description):
+            if options.engine == "local":
+                table = rows.to_arrow()
+            else:
+                snapshot = Snapshot(cluster, frame)
+                entry.update(rows_left=(total := snapshot.digest.rows))
+                if may_leave and total <= options.local_space and snapshot.size <= DRIVER_BYTES:
+                    table = SparkFrame(snapshot.frame.drop("row_hash")).to_arrow()
+        if table is None:
+            identify(cluster, frame, snapshot, request, spaces)
+            outcome, release = plan_on_spark(cluster, snapshot, request, spaces)
+        else:
+            outcome = plan_in_process(table, request, run.journal)
+    return as_schedule(outcome.table, schema, run.report(outcome), release, spark)
 
-        bound = total / hub.rows if hub else float(workers)
-        method, placed = None, rows.frame.withColumns({"batch": F.lit(0), "group": F.lit(0)})
-        if total:
-            plan = choose_plan(cluster, rows, workers, bound, max_batches)
-            method, placed = plan.method, plan.apply()
-        with journal.round("place") as entry:
-            placed = placed.select(*frame.columns, "group", "batch")
-            kept, _, release = cluster.keep(SparkFrame(placed), by="batch" if total else None)
-            entry.update(rows_left=0)
-        with journal.round("check") as entry, session.jobs(spark, journal.description):
-            sizes = check_rows(kept.to_spark(), rows, workers)
-            check_keys(cluster, kept.to_spark(), rows, workers, by_slot=method == "buckets")
-            entry.update(rows_left=0)
 
-    report = ScheduleReport(
-        rows=total,
-        keys=named,
-        workers=workers,
-        speedup_bound=bound,
-        busiest_key=hub and hub._asdict(),
-        group_sizes=sizes,
-        method=method,
-        options=settings | {"work_dir": options.work_dir},
-        seconds=round(time.perf_counter() - started, 3),
-        rounds=[
-            {"kind": entry.kind, "seconds": entry.seconds, "resumed": bool(entry.resumed)}
-            | entry.details
-            for entry in journal.rounds
-        ],
-    )
-    return Schedule(report, None, [release], kept, schema)
+class _Run:
+    """The clock and the journal of one attempt."""
+
+    def __init__(self, request: Request, options: Options, journal: Journal) -> None:
+        self._request, self._options, self.journal = request, options, journal
+        self._started = time.perf_counter()
+
+    def report(self, outcome: Outcome) -> ScheduleReport:
+        request, total = self._request, sum(map(sum, outcome.group_sizes))
+        return ScheduleReport(
+            rows=total,
+            keys=request.keys,
+            shared=request.shared,
+            order_by=[field.name for field in request.order_by],
+            transaction=request.transaction.name if request.transaction else None,
+            workers=request.workers,
+            speedup_bound=request.bound(total, outcome.hub),
+            busiest_key=outcome.hub._asdict() if outcome.hub else None,
+            group_sizes=outcome.group_sizes,
+            method=outcome.method,
+            engine="spark" if outcome.table.spark else "local",
+            options={
+                "max_batches": request.max_batches,
+                "local_space": self._options.local_space,
+                "work_dir": self._options.work_dir,
+            },
+            seconds=round(time.perf_counter() - self._started, 3),
+            rounds=[
+                {"kind": entry.kind, "seconds": entry.seconds, "resumed": bool(entry.resumed)}
+                | entry.details
+                for entry in self.journal.rounds
+            ],
+        )

@@ -1,63 +1,128 @@
 """Rows on their way from and to delimited text, which has no types."""
 
+from __future__ import annotations
+
+import json
 import warnings
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
-from pyspark.sql import types as T
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from sparsecolor.errors import SparseColorWarning
 from sparsecolor.io.columns import find_column
+from sparsecolor.tables import ArrowFrame, Frame, SparkFrame
+from sparsecolor.tables.arrow import columns_of
+from sparsecolor.tables.cells import rewritten
+from sparsecolor.tables.equality import plain_numbers
+from sparsecolor.tables.lists import split_cells
 from sparsecolor.tables.spark import quote
 
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
 _WRITTEN = "_sparsecolor_written_{}"
-_WHOLE_NUMBER = r"^(?:\+|(-))?0*(\d+)(?:\.0*)?$"
 # What a spreadsheet would run. A signed number is data, and the load needs it as it is.
-_FORMULA = r"^(?![+-][\d.,]+(?:[eE][+-]?\d+)?\z)[=+\-@\t\r]"
+_FORMULA, _SIGNED_NUMBER = r"^([=+\-@\t\r])", r"^[+-][0-9.,]+([eE][+-]?[0-9]+)?\z"
 
 
-def with_plain_keys(rows: DataFrame, keys: Sequence[str]) -> DataFrame:
-    """Make 7, 007 and 7.0 one key, as a database may. The cells as written go to new columns."""
-    for at in sorted({find_column(rows.columns, key, "the rows") for key in keys}):
-        name = rows.columns[at]
-        cell = F.col(quote(name))
-        if isinstance(rows.schema[at].dataType, T.StringType):
-            plain = F.regexp_replace(F.trim(cell), _WHOLE_NUMBER, "$1$2")
-            rows = rows.withColumn(_WRITTEN.format(at), cell).withColumn(name, plain)
+def with_plain_keys(rows: Frame, keys: Sequence[str], mark: str | None) -> Frame:
+    """Make 7, 007 and 7.0 one key, as a database may, after splitting the cells at a `mark`.
+
+    The cells as written go to new columns.
+    """
+    for at in sorted({find_column(rows.names, key, "the rows") for key in keys}):
+        name = rows.names[at]
+        if not pa.types.is_string(rows.schema[at].type):
+            continue
+        if isinstance(rows, SparkFrame):
+            from pyspark.sql import functions as F
+
+            cell = F.col(quote(name))
+            plain = plain_numbers(cell)
+            if mark:
+                plain = F.transform(split_cells(cell, mark), plain_numbers)
+            rows = SparkFrame(
+                rows.native.withColumn(_WRITTEN.format(at), cell).withColumn(name, plain)
+            )
+        else:
+            table = rows.to_arrow()
+            (cells,) = columns_of(table.select([at]))
+            found = split_cells(cells, mark) if mark else plain_numbers(cells)
+            if mark:
+                found = pa.ListArray.from_arrays(found.offsets, plain_numbers(found.values))
+            table = table.set_column(at, name, found).append_column(_WRITTEN.format(at), cells)
+            rows = ArrowFrame(table)
     return rows
 
 
-def as_written(placed: DataFrame, names: Sequence[str]) -> DataFrame:
+def as_written(placed: Frame, names: Sequence[str]) -> Frame:
     """Undo `with_plain_keys` on scheduled rows, whose first columns had these `names`."""
-    for at, name in enumerate(names):
-        if (written := _WRITTEN.format(at)) in placed.columns:
-            placed = placed.withColumn(name, F.col(written)).drop(written)
-    return placed
+    sources = {name: _WRITTEN.format(at) for at, name in enumerate(names)}
+    sources = {name: source if source in placed.names else name for name, source in sources.items()}
+    sources |= {label: label for label in placed.names[-2:]}
+    return placed.select(**{f"c{at}": s for at, s in enumerate(sources.values())}).renamed(*sources)
 
 
-def as_cells(rows: DataFrame, raw: bool) -> DataFrame:
+def as_cells(rows: Frame, raw: bool) -> Frame:
     """Spell every column for CSV. Unless `raw`, put an apostrophe before a formula, and warn."""
-    rows = rows.select(*(_spelled(field).alias(field.name) for field in rows.schema))
-    texts = {f.name: F.col(quote(f.name)) for f in rows.schema if f.dataType == T.StringType()}
-    if raw or not texts:
-        return rows
-    risky = F.array(*(cell.rlike(_FORMULA) for cell in texts.values()))
-    if count := rows.where(F.array_contains(risky, True)).count():
+    if isinstance(rows, SparkFrame):
+        rows, count = _spark_cells(rows.native, raw)
+    else:
+        rows, count = _arrow_cells(rows.to_arrow(), raw)
+    if count:
         warnings.warn(
             f"{count:,} rows have a cell that a spreadsheet would run as a formula. It is written "
             "after an apostrophe. To load the cells as they are, pass --raw-csv.",
             SparseColorWarning,
             stacklevel=2,
         )
-    escaped = {name: F.regexp_replace(cell, _FORMULA, "'$0") for name, cell in texts.items()}
-    return rows.withColumns(escaped)
+    return rows
 
 
-def _spelled(field: T.StructField) -> Column:
-    column = F.col(quote(field.name))
-    if isinstance(field.dataType, T.ArrayType | T.MapType | T.StructType):
-        return F.to_json(column)
-    if isinstance(field.dataType, T.BinaryType):
-        return F.hex(column)
-    return column if isinstance(field.dataType, T.IntegralType) else column.cast(T.StringType())
+def _arrow_cells(rows: pa.Table, raw: bool) -> tuple[Frame, int]:
+    columns, is_escaped = [], pa.repeat(False, len(rows))
+    for cells in columns_of(rows):
+        if pa.types.is_nested(cells.type) or "binary" in str(cells.type):
+            cells = pa.array(map(_spelled, cells.to_pylist()), pa.string(), size=len(cells))
+        elif not pa.types.is_integer(cells.type):
+            cells = cells.cast(pa.string())
+        if pa.types.is_string(cells.type) and not raw:
+            starts, is_data = (
+                pc.match_substring_regex(cells, p) for p in (_FORMULA, _SIGNED_NUMBER)
+            )
+            is_risky = pc.and_not(starts, is_data).fill_null(False)
+            cells = pc.if_else(is_risky, rewritten(cells, [(_FORMULA, r"'\1")]), cells)
+            is_escaped = pc.or_(is_escaped, is_risky)
+        columns.append(cells)
+    return ArrowFrame(pa.table(columns, rows.column_names)), is_escaped.true_count
+
+
+def _spelled(value: object) -> str | None:
+    if isinstance(value, list | dict):
+        return json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=_spelled)
+    return (
+        value.hex().upper() if isinstance(value, bytes) else None if value is None else str(value)
+    )
+
+
+def _spark_cells(rows: DataFrame, raw: bool) -> tuple[Frame, int]:
+    from pyspark.sql import functions as F
+    from pyspark.sql import types as T
+
+    columns, risks = [], []
+    for field in rows.schema:
+        cell = F.col(quote(field.name))
+        if isinstance(field.dataType, T.ArrayType | T.MapType | T.StructType):
+            cell = F.to_json(cell)
+        elif isinstance(field.dataType, T.BinaryType):
+            cell = F.hex(cell)
+        elif not isinstance(field.dataType, T.IntegralType):
+            cell = cell.cast(T.StringType())
+            if not raw:
+                risks.append(cell.rlike(_FORMULA) & ~cell.rlike(_SIGNED_NUMBER))
+                cell = F.when(risks[-1], rewritten(cell, [(_FORMULA, r"'\1")])).otherwise(cell)
+        columns.append(cell.alias(field.name))
+    count = rows.where(F.array_contains(F.array(*risks), True)).count() if risks else 0
+    return SparkFrame(rows.select(*columns)), count

@@ -1,6 +1,6 @@
 """What a run of `schedule` found and did."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 FORMAT_VERSION = 1
@@ -20,6 +20,10 @@ class ScheduleReport:
     options: dict[str, Any]
     seconds: float
     rounds: list[dict[str, Any]]
+    shared: dict[str, list[str]] = field(default_factory=dict)
+    order_by: list[str] = field(default_factory=list)
+    transaction: str | None = None
+    engine: str = "spark"
 
     @property
     def num_batches(self) -> int:
@@ -44,6 +48,8 @@ class ScheduleReport:
             "workers": f"{self.workers:,}",
             "speed-up": f"{self.speedup:.2f} of at most {self.speedup_bound:.2f}",
         }
+        if self.order_by:
+            lines["in order of"] = ", ".join(self.order_by)
         if hub := self.busiest_key:
             lines["bound set by"] = (
                 f"{hub['space']} {hub['key']}, in {hub['rows']:,} of the rows "

@@ -4,6 +4,7 @@ import datetime
 import json
 from collections import Counter, defaultdict
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,14 @@ import pytest
 from pyspark.sql import functions as F
 
 import sparsecolor as sc
-from sparsecolor import schedule
-from sparsecolor.scheduling import api, planning
+from sparsecolor.scheduling.on_spark import check, planning
+from tests.scheduling import serial
 
 TRANSFERS = "payer bigint, payee int, cards array<string>, note string"
+LOG = "seq bigint, tx bigint, a bigint, b bigint, reads array<bigint>"
 THREE_KEYS = {"account": ["payer", "payee"], "card": "cards"}
+
+schedule = partial(sc.schedule, engine="spark")
 
 
 @pytest.fixture(scope="module")
@@ -67,12 +71,12 @@ def test_two_keys_in_batches_of_one_partition_for_each_group(spark, transfers):
         first = checked(plan, transfers, accounts)
         assert (plan.report.method, plan.num_batches, plan.speedup_bound) == ("buckets", 5, 3)
         assert plan.speedup > 2.9
-        for number, batch in enumerate(plan.batches(start=3), 3):
+        for number, batch in enumerate(plan.batches(3, plan.fingerprint), 3):
             assert batch.columns == ["payer", "payee", "cards", "note", "batch", "group"]
             parts = batch.groupBy("batch", "group", F.spark_partition_id()).count().collect()
             sizes = plan.report.group_sizes[number]
             assert sorted(map(tuple, parts)) == [(number, g, g, n) for g, n in enumerate(sizes)]
-        assert list(plan.batches(start=5)) == []
+        assert list(plan.batches(5, plan.fingerprint)) == []
         with pytest.raises(sc.OptionError, match="start must be"):
             plan.batches(start=6)
         assert len(plan.plot().axes[0].patches) == sum(map(len, plan.report.group_sizes))
@@ -197,22 +201,24 @@ def test_a_batch_skips_the_rows_of_the_others(spark, tmp_path, durable):
     try:
         with schedule(rows, ["a", "b"], 4, **options) as plan:
             size = sum(plan.report.group_sizes[3])
-            assert size <= rows_scanned(next(plan.batches(start=3))) < 2 * size < 100_000
+            assert (
+                size <= rows_scanned(next(plan.batches(3, plan.fingerprint))) < 2 * size < 100_000
+            )
     finally:
         spark.conf.unset("spark.sql.adaptive.enabled")
 
 
 def test_a_run_that_loses_its_tables_starts_again(spark, transfers, monkeypatch):
-    context, check, before = spark.sparkContext._jsc, api.check_rows, stored(spark)
+    context, check_rows, before = spark.sparkContext._jsc, check.check_rows, stored(spark)
     others = set(context.getPersistentRDDs())
 
     def losing(*arguments):
         monkeypatch.undo()
         for number in set(context.getPersistentRDDs()) - others:
             context.sc().unpersistRDD(number, True)
-        return check(*arguments)
+        return check_rows(*arguments)
 
-    monkeypatch.setattr(api, "check_rows", losing)
+    monkeypatch.setattr(check, "check_rows", losing)
     with pytest.warns(sc.SparseColorWarning, match="starts again"):
         plan = schedule(spark.createDataFrame(transfers, TRANSFERS), ["payer", "payee"], 3)
     with plan:
@@ -228,6 +234,40 @@ def test_pandas_values_are_kept_and_no_rows_need_no_batches(spark):
         assert sorted(plan.report.group_sizes[0]) == [1, 1, 2]
     with schedule(table[:0], "k", 8) as plan:
         assert (plan.rows.count(), plan.num_batches, list(plan.batches())) == (0, 0, [])
+
+
+def test_a_log_over_several_ranges_ends_as_the_serial_order_does(spark):
+    rows, before = serial.changes(400, 1500), stored(spark)
+    frame = spark.createDataFrame(rows, LOG).repartition(3)
+    with schedule(frame, workers=3, local_space=250, **serial.OPTIONS) as plan:
+        found = plan.to_arrow().to_pylist()
+        assert serial.some_ends(found) == {serial.serial_end(rows)}
+        assert serial.keeps_transactions(found)
+        assert plan.report.method == "ordered" and plan.num_batches >= 3 and plan.speedup > 2.5
+        first = [row.asDict() for row in next(plan.batches()).collect()]
+        assert first == found[: sum(plan.report.group_sizes[0])]
+    assert stored(spark) == before
+
+
+def test_identical_rows_that_write_no_key_are_spread(spark):
+    rows = spark.range(60).selectExpr("if(id < 4, id, NULL) AS k", "9 AS parent")
+    with schedule(rows, "k", 4, shared="parent") as plan:
+        assert plan.report.group_sizes == [[15] * 4]
+
+
+def test_a_small_data_frame_is_planned_on_the_driver_in_three_jobs(spark):
+    rows, context = serial.changes(5000, 5000), spark.sparkContext
+    frame, before = spark.createDataFrame(rows, LOG), stored(spark)
+    context.setJobGroup("small", "")
+    try:
+        plan = sc.schedule(frame, workers=4, **serial.OPTIONS)
+    finally:
+        context.setLocalProperty("spark.jobGroup.id", None)
+    context._jsc.sc().listenerBus().waitUntilEmpty()
+    assert 0 < len(context.statusTracker().getJobIdsForGroup("small")) <= 3
+    assert (plan.report.engine, stored(spark)) == ("local", before)
+    assert serial.some_ends(plan.to_arrow().to_pylist()) == {serial.serial_end(rows)}
+    assert plan.rows.dtypes == [*frame.dtypes, ("batch", "int"), ("group", "int")]
 
 
 @pytest.mark.parametrize(
@@ -262,7 +302,7 @@ def test_one_shared_key_is_found_across_tasks(spark, monkeypatch, method):
         keys = f"array(NULL, if(id = 2999, {last}, id DIV 2)) AS cards"
         return spark.range(3000, numPartitions=3).selectExpr("id", keys, "id DIV 2 AS account")
 
-    monkeypatch.setattr(api, "choose_plan", planned)
+    monkeypatch.setattr(planning, "choose_plan", planned)
     keys = {"account": "account", "card": "cards"}
     with schedule(cards(last=2), keys, 3, local_space=500) as plan:
         assert plan.report.group_sizes == [[500] * 3] * 2
@@ -278,7 +318,7 @@ def test_one_shared_key_is_found_across_tasks(spark, monkeypatch, method):
         ({"keys": "missing"}, sc.InputError, "no column 'missing'"),
         ({"keys": ["n", "s"]}, sc.InputError, "'n' is int, 's' is string"),
         ({"keys": "m"}, sc.InputError, "cannot join on"),
-        ({"engine": "local"}, sc.OptionError, "runs on Spark"),
+        ({"order_by": "gap"}, sc.InputError, "null or NaN in 1 of"),
         ({"workers": 0}, sc.OptionError, "workers must be"),
         ({"max_batches": 1.5}, sc.OptionError, "max_batches must be"),
         ({"group_column": "group"}, sc.InputError, "column 'Group'.*group_column="),
@@ -287,6 +327,6 @@ def test_one_shared_key_is_found_across_tasks(spark, monkeypatch, method):
     ],
 )
 def test_bad_arguments_are_explained(spark, arguments, error, message):
-    rows = spark.sql("SELECT 1 AS n, '1' AS s, map(1, 1) AS m, 0 AS Group")
+    rows = spark.sql("SELECT 1 AS n, '1' AS s, map(1, 1) AS m, int(NULL) AS gap, 0 AS Group")
     with pytest.raises(error, match=message):
         schedule(**{"rows": rows, "keys": "n", "workers": 2, "group_column": "g"} | arguments)

@@ -1,20 +1,19 @@
-"""`sparsecolor schedule`, in the tests' own session."""
+"""`sparsecolor schedule`, in this process and in the tests' own session."""
 
 import csv
 import json
-import lzma
 
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
-import sparsecolor as sc
 from sparsecolor.cli import main
-from sparsecolor.io.rows import read_rows
 
 TRANSFERS = 'payer,payee,note\n7,1,"a, ""b"""\n007,2,=1+1\n7.0,3,-5\n8,9,\n,,"two\nlines"\n'
 
 
 @pytest.fixture
-def schedule(spark, capfd, tmp_path, monkeypatch):
+def schedule(capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "in.csv").write_text(TRANSFERS)
 
@@ -29,8 +28,16 @@ def schedule(spark, capfd, tmp_path, monkeypatch):
     return run
 
 
-def test_cells_stay_as_written_and_spellings_of_a_number_are_one_key(schedule, tmp_path):
-    status, _, err = schedule("in.csv --keys payer,payee -o out.csv --raw-csv --report r.json")
+@pytest.fixture(params=["local", "spark"])
+def engine(request):
+    if request.param == "spark":
+        request.getfixturevalue("spark")
+    return request.param
+
+
+def test_cells_stay_as_written_and_spellings_of_a_number_are_one_key(schedule, tmp_path, engine):
+    outputs = "-o out.csv --raw-csv --report r.json"
+    status, _, err = schedule(f"in.csv --keys payer,payee {outputs} --engine {engine}")
     assert status == 0 and "payer/payee 7, in 3 of the rows" in err
     with open(tmp_path / "out.csv", newline="") as file:
         header, *rows = csv.reader(file)
@@ -40,38 +47,33 @@ def test_cells_stay_as_written_and_spellings_of_a_number_are_one_key(schedule, t
     assert len({tuple(row[3:]) for row in rows if "7" in row[0]}) == 1
     report = json.loads((tmp_path / "r.json").read_text())
     assert (report["kind"], report["rows"], report["num_batches"]) == ("schedule", 5, 1)
+    assert report["engine"] == engine
 
 
-def test_typed_columns_and_named_key_spaces(schedule, spark, tmp_path):
-    rows = spark.range(2).selectExpr("id AS a", "array(1 - id) AS b", "'=x' AS note")
-    rows.write.parquet(str(tmp_path / "rows"))
-    status, out, err = schedule(f"{tmp_path}/rows --keys one=a --keys other=b --group-column g")
+def test_typed_columns_and_named_key_spaces(schedule, tmp_path, engine):
+    parquet.write_table(
+        pa.table({"a": [0, 1], "b": [[1], [0]], "note": ["=x"] * 2}), "rows.parquet"
+    )
+    flags = f"--keys one=a --keys other=b --group-column g --engine {engine}"
+    status, out, err = schedule(f"rows.parquet {flags}")
     header, *cells = csv.reader(out.splitlines())
     assert (status, header) == (0, ["a", "b", "note", "batch", "g"])
     assert [row[:4] for row in cells] == [["0", "[1]", "'=x", "0"], ["1", "[0]", "'=x", "0"]]
     assert {row[4] for row in cells} == {"0", "1"} and "--raw-csv" in err
 
 
-def test_bytes_that_cannot_be_decoded_are_not_replaced_in_silence(spark, tmp_path):
-    (tmp_path / "late.csv").write_bytes(b"a,b\n" + b"1,2\n" * 20_000 + b"3,caf\xe9\n")
-    with pytest.warns(sc.SparseColorWarning, match="1 rows .* --encoding"):
-        read_rows(spark, str(tmp_path / "late.csv"))
-    rows, _ = read_rows(spark, str(tmp_path / "late.csv"), encoding="latin-1")
-    assert rows.where("a = '3'").first().b == "café"
-
-
-def test_encodings_that_spark_lacks_are_recoded_or_refused(spark, tmp_path):
-    path = tmp_path / "prices.csv"
-    path.write_text("name,€\nŠárka,5 €\n", encoding="cp1252")
-    assert read_rows(spark, str(path), encoding="cp1252")[0].first().asDict() == {
-        "name": "Šárka",
-        "€": "5 €",
-    }
-    path.write_text("name,city\n太郎,東京\n", encoding="shift_jis")
-    with pytest.raises(sc.OptionError, match="Convert the file to UTF-8"):
-        read_rows(spark, str(path), encoding="shift_jis")
-    path.write_text(path.read_text(encoding="shift_jis"), encoding="utf-8")
-    assert read_rows(spark, str(path))[0].first().city == "東京"
+def test_a_log_in_text_is_split_and_ordered_by_its_numbers(schedule, tmp_path):
+    (tmp_path / "log.csv").write_text("seq,tx,ids,parent\n10,,1;2,\n9,,3,02\n8,t,4,\n11,t,5,\n")
+    flags = "--keys ids --shared parent --order-by seq --transaction tx --split ; --engine local"
+    status, _, err = schedule(f"log.csv {flags} -o plan.parquet --report r.json")
+    assert status == 0 and "in order of" in err
+    rows = parquet.read_table(tmp_path / "plan.parquet").to_pydict()
+    group = dict(zip(rows["ids"], rows["group"], strict=True))
+    assert group["1;2"] == group["3"] != group["4"] == group["5"]
+    assert rows["seq"].index("9") < rows["seq"].index("10")
+    report = json.loads((tmp_path / "r.json").read_text())
+    facts = report["shared"], report["order_by"], report["transaction"]
+    assert facts == ({"ids": ["parent"]}, ["seq"], "tx")
 
 
 @pytest.mark.parametrize(
@@ -86,11 +88,11 @@ def test_encodings_that_spark_lacks_are_recoded_or_refused(spark, tmp_path):
         ("in.csv --keys payer -o in.csv --overwrite", "would change the input"),
         ("missing.csv --keys payer", "does not exist"),
         ("ragged.csv --keys a", "Cannot read ragged.csv"),
-        ("in.csv.xz --keys a", "Unpack"),
+        ("in.csv --keys payer --shared payee --shared note", "--shared account="),
+        ("in.csv --keys payer --order-by payee", "null or NaN in 1 of"),
     ],
 )
 def test_bad_input_is_explained(schedule, tmp_path, arguments, message):
     (tmp_path / "ragged.csv").write_text("a,b\n1,2\n3,4,5\n")
-    (tmp_path / "in.csv.xz").write_bytes(lzma.compress(b"a,b\n1,2\n"))
     status, out, err = schedule(arguments)
     assert (status, out) == (2, "") and message in err

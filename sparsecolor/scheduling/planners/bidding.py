@@ -7,25 +7,23 @@ again, and their grants lapse. Rows enter in growing waves, so that the busy key
 before most rows ask. However busy a key is, its block hears of it once a cell from each block.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from sparsecolor.arrays import csr
-from sparsecolor.arrays.ids import mix
 from sparsecolor.arrays.jit import Array, kernel
-from sparsecolor.engine.cluster import Batches, Cluster, Table
+from sparsecolor.engine.cluster import Cluster, Table
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Payloads
 from sparsecolor.scheduling.planners import ownership
-from sparsecolor.scheduling.planners.ownership import STUCK, KeyedRows, Shape
+from sparsecolor.scheduling.planners.ownership import STUCK, Demand, Shape
 from sparsecolor.scheduling.planners.packing import close_gaps
+from sparsecolor.scheduling.planners.rows import PLACES, KeyedRows, Placement, as_places, spread
 from sparsecolor.sequential.prng import Stream
 from sparsecolor.tables import Frame
 
-_SCHEMA = pa.schema({"row_hash": pa.int64(), "batch": pa.int32(), "group": pa.int32()})
 _WAITING = -2
 _CELL_BITS = 16
 # The share of the rows that has entered by each of the first rounds.
@@ -33,13 +31,6 @@ _WAVES = (1 / 32, 1 / 8, 1 / 3, 0.64, 1.0)
 _MAX_ROUNDS = 16
 # Bidding ends once the rows left would add this share to the span, if they were all stuck.
 _NEGLIGIBLE = 0.005
-
-
-class Placement(NamedTuple):
-    """The loads of a plan, and a way to describe it as a frame (row_hash, batch, group)."""
-
-    loads: Array
-    export: Callable[[], Frame]
 
 
 def count_blocks(rows: int, uses: int, limit: int, local_space: int) -> int:
@@ -50,9 +41,10 @@ def count_blocks(rows: int, uses: int, limit: int, local_space: int) -> int:
 def place_rows(
     cluster: Cluster, frame: Frame, blocks: int, total: int, workers: int, limit: int
 ) -> Placement:
-    """Plan the `total` rows of a frame (hash of the row, array of its keys' hashes)."""
+    """Plan the `total` rows of a frame (hash, locks)."""
     with cluster.journal.round("spread") as entry:
-        chunks, _ = cluster.read(frame, partial(_spread, blocks, cluster.local_space))
+        reader = partial(spread, lambda hashes: hashes % blocks, blocks, cluster.local_space)
+        chunks, _ = cluster.read(frame, reader)
         entry.update(rows_left=total)
     if blocks == 1:
         with cluster.journal.round("claim") as entry:
@@ -94,51 +86,16 @@ def place_rows(
 def _placement(cluster: Cluster, blocks: int, inbox: Inbox, *inputs: Table) -> Placement:
     loads = inbox["loads"].total("loads")
     export = partial(_export, *close_gaps(loads))
-    return Placement(loads, partial(cluster.export, export, _SCHEMA, blocks, *inputs))
+    return Placement(loads, partial(cluster.export, export, PLACES, blocks, *inputs))
 
 
 def _export(batch: Array, group: Array, _: int, inbox: Inbox) -> pa.RecordBatch:
     cells = inbox["cells"].concat("cells")
-    columns = [batch[cells].astype(np.int32), group[cells].astype(np.int32)]
-    hashes = inbox["hashes"].concat("hashes")
-    return pa.record_batch([hashes, *columns], ["row_hash", "batch", "group"])
-
-
-def _spread(blocks: int, local_space: int, batches: Batches) -> Iterator[Message]:
-    for chunk in _chunks(batches, local_space):
-        if not csr.run_starts(np.sort(chunk.hashes)).all():
-            # However often a row is repeated, its block gets one copy from each chunk.
-            chunk, names = chunk.merged()
-            chunk = chunk._replace(keys=names[chunk.keys])
-        for block, rows in csr.groups(chunk.hashes % blocks, blocks):
-            yield Message(block, "rows", chunk.take(rows)._asdict())
-
-
-def _chunks(batches: Batches, local_space: int) -> Iterator[KeyedRows]:
-    parts, size = Payloads(), 0
-    for batch in batches:
-        hashes, lists = batch.columns
-        keys = lists.flatten()
-        bounds = csr.offsets(keys.is_valid().to_numpy(zero_copy_only=False))
-        lengths = np.diff(bounds[csr.offsets(lists.value_lengths().to_numpy())])
-        # Mixed, the keys of every space spread evenly over the non-negative integers.
-        mixed = (mix(keys.drop_null().to_numpy()) >> np.uint64(1)).astype(np.int64)
-        weights = np.ones(len(batch), np.int64)
-        parts.append(KeyedRows(hashes.to_numpy(), weights, lengths, mixed)._asdict())
-        size += max(len(keys), 2 * len(batch))
-        if size >= 2 * local_space:
-            yield _joined(parts)
-            parts, size = Payloads(), 0
-    if size:
-        yield _joined(parts)
-
-
-def _joined(parts: Payloads) -> KeyedRows:
-    return KeyedRows(*map(parts.concat, KeyedRows._fields))
+    return as_places(inbox["hashes"].concat("hashes"), batch[cells], group[cells])
 
 
 def _solve(workers: int, limit: int, block: int, inbox: Inbox) -> Iterator[Message]:
-    rows, _ = _joined(inbox["rows"]).merged()
+    rows, _ = KeyedRows.joined(inbox["rows"]).merged()
     cells, loads = ownership.plan_claims(rows, workers, limit)
     yield Message(block, "hashes", {"hashes": rows.hashes})
     yield Message(block, "cells", {"cells": cells})
@@ -151,36 +108,43 @@ def _homes(names: Array, blocks: int) -> Array:
 
 
 def _build(blocks: int, block: int, inbox: Inbox) -> Iterator[Message]:
-    rows, names = _joined(inbox["rows"]).merged()
+    rows, names = KeyedRows.joined(inbox["rows"]).merged()
     yield Message(block, "rows", rows._asdict() | {"names": names})
-    counts = rows.degrees()
+    writers, readers = rows.count_uses()
     for home, keys in csr.groups(_homes(names, blocks), blocks):
-        yield Message(home, "counts", {"names": names[keys], "counts": counts[keys]})
+        counts = {"names": names[keys], "writers": writers[keys], "readers": readers[keys]}
+        yield Message(home, "counts", counts)
 
 
 def _count(block: int, inbox: Inbox) -> Iterator[Message]:
-    """Tell each key's rows its degree, and the number by which its block knows it from now on."""
+    """Tell each key's rows its demand, and the number by which its block knows it from now on."""
     asked = inbox["counts"]
-    names, degrees = csr.sum_by_key(asked.concat("names"), asked.concat("counts"))
-    numbers = csr.offsets(degrees > 1)
-    for request in asked:
-        keys = csr.meet(request["names"], names)[1]
-        reply = {"degrees": degrees[keys], "numbers": numbers[keys]}
+    names = csr.distinct(asked.concat("names"))
+    found = [csr.meet(request["names"], names)[1] for request in asked]
+    writers, readers = (
+        np.bincount(np.concatenate(found), asked.concat(field)).astype(np.int64)
+        for field in ("writers", "readers")
+    )
+    demand = Demand.of(writers, readers)
+    numbers = csr.offsets(demand.degrees > 1)
+    for request, keys in zip(asked, found, strict=True):
+        reply = demand.take(keys)._asdict() | {"numbers": numbers[keys]}
         yield Message(request["sender"], "degrees", reply)
     yield Message(block, "keys", {"count": numbers[-1]})
-    yield Message(DRIVER, "keys", {"busiest": degrees.max()})
+    yield Message(DRIVER, "keys", {"busiest": writers.max()})
 
 
 def _prepare(blocks: int, block: int, inbox: Inbox) -> Iterator[Message]:
-    degrees, numbers = map(inbox["degrees"].concat, ("degrees", "numbers"))
-    rows = _joined(inbox["rows"]).without_lone_keys(degrees)
+    degrees, shares, numbers = map(inbox["degrees"].concat, ("degrees", "shares", "numbers"))
+    demand = Demand(degrees, shares.astype(np.uint8))
+    rows = demand.contested(KeyedRows.joined(inbox["rows"]))
     sample = ownership.sample_degrees(rows, degrees, blocks)
     rows = rows.take(ownership.hard_first(rows, degrees))
     yield Message(block, "hashes", {"hashes": rows.hashes})
     # From here on, a row is known by its position.
     rows = rows._replace(hashes=np.zeros_like(rows.hashes), keys=rows.keys.astype(np.int32))
     homes = _homes(inbox["rows"].concat("names"), blocks)
-    known = {"homes": csr.narrow(homes), "numbers": csr.narrow(numbers), "degrees": degrees}
+    known = {"homes": csr.narrow(homes), "numbers": csr.narrow(numbers)} | demand._asdict()
     yield Message(block, "rows", rows._asdict() | known)
     yield Message(DRIVER, "sample", {"degrees": sample})
 
@@ -190,7 +154,8 @@ def _bid(
 ) -> Iterator[Message]:
     """Place the rows whose bids were granted, and bid for those that are waiting."""
     (known,) = inbox["rows"]
-    rows, degrees = KeyedRows(*(known[field] for field in KeyedRows._fields)), known["degrees"]
+    rows = KeyedRows(*(known[field] for field in KeyedRows._fields))
+    demand = Demand(known["degrees"], known["shares"])
     if turn:
         (state,) = inbox["state"]
         cells, bidders, asked = state["cells"], state["bidders"], state["asked"]
@@ -198,13 +163,20 @@ def _bid(
         cells, bidders = np.full(len(rows.weights), _WAITING), np.empty(0, np.int64)
         asked = csr.distinct(rows.take(np.arange(_entered(len(cells), turn, block))).keys)
     granted = _unpacked(inbox["owners"], len(asked), shape)
-    position = np.empty(len(degrees), np.int64)
+    position = np.empty(len(demand.degrees), np.int64)
     position[asked] = np.arange(len(asked))
+    asked_demand = demand.take(asked)
+    owned = asked_demand.owned_batches(shape.batches)
 
     def among_asked(chosen: Array) -> KeyedRows:
         """Select rows, with their keys as indices into `asked`, and so into `granted`."""
         selected = rows.take(chosen)
         return selected._replace(keys=position.take(selected.keys))
+
+    def claiming(chosen: KeyedRows, chosen_cells: Array) -> KeyedRows:
+        """Leave out the keys that any group may read in these cells' batches."""
+        batches = np.repeat(chosen_cells // shape.groups, chosen.lengths)
+        return chosen.keeping(batches < owned.take(chosen.keys))
 
     def to_homes(channel: str, keys: Array, **fields: Array) -> Iterator[Message]:
         fields["numbers"] = known["numbers"].take(keys)
@@ -215,7 +187,7 @@ def _bid(
         pairs = csr.distinct(chosen.keys << _CELL_BITS | np.repeat(chosen_cells, chosen.lengths))
         return to_homes(channel, asked[pairs >> _CELL_BITS], cells=pairs & (1 << _CELL_BITS) - 1)
 
-    bidding = among_asked(bidders)
+    bidding = claiming(among_asked(bidders), cells[bidders])
     lost = _outbid(bidding, cells[bidders], granted, shape)
     yield from claims_of("wins", bidding.take(np.flatnonzero(~lost)), cells[bidders[~lost]])
     cells[bidders[lost]] = _WAITING
@@ -227,13 +199,14 @@ def _bid(
     # Each block breaks ties in its own way, or all would put their odd rows in the same cells.
     start = loads[:-1] + Stream(block).below(1024, loads[:-1].size).reshape(shape) / 1024
     bidding, quota = among_asked(bidders), int(rows.weights.sum())
-    cells[bidders] = ownership.claim(bidding, degrees[asked], total, granted, start, quota)
+    cells[bidders] = ownership.claim(bidding, asked_demand, total, granted, start, quota)
     placed = np.flatnonzero(cells[bidders] != STUCK)
-    bidders, bidding = bidders[placed], bidding.take(placed)
-    yield from claims_of("bids", bidding, cells[bidders])
+    bidders = bidders[placed]
+    bidding = bidding.take(placed)
+    yield from claims_of("bids", claiming(bidding, cells[bidders]), cells[bidders])
 
     entering = np.flatnonzero(cells[: _entered(len(cells), turn + 1, block)] == _WAITING)
-    is_needed = np.zeros(len(degrees), np.bool_)
+    is_needed = np.zeros(len(demand.degrees), np.bool_)
     is_needed[asked.take(bidding.keys)] = is_needed[rows.take(entering).keys] = True
     needed = np.flatnonzero(is_needed)
     yield Message(block, "state", {"cells": cells, "bidders": bidders, "asked": needed})

@@ -11,13 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsecolor.arrays import csr, ids
 from sparsecolor.arrays.jit import Array, kernel
 from sparsecolor.scheduling.planners.packing import pack, rank, tally
+from sparsecolor.scheduling.planners.rows import KeyedRows
 from sparsecolor.sequential.prng import Stream
 
 # Key spaces take the lower and the upper half of the slots in turn. A half is a *side*.
 SLOT_BITS = 14
 SLOTS = 1 << SLOT_BITS
+
+#: Rows that may go to many cells are dealt by their hash into this many sets: for each bin, and
+#: for the rows with no key.
+TICKETS, KEYLESS_TICKETS = 32, 4096
 
 _SEARCH_STEPS = 60_000_000
 _TRIALS_PER_BIN = 100
@@ -68,6 +74,45 @@ def plan_buckets(
     return min((_follow(design, bins, pairs) for design in designs), key=lambda plan: rank(plan[1]))
 
 
+def plan_pairs(
+    rows: KeyedRows, sides: Array, workers: int, max_batches: int | None
+) -> tuple[Array, Array]:
+    """Plan rows that one process holds, given each key's side. Return the cells, and the loads."""
+    slots = ids.scale(ids.mix(np.arange(len(sides))), SLOTS // 2) + sides * (SLOTS // 2)
+    uses = np.bincount(rows.keys, minlength=len(sides))
+    bins = fill_bins(np.bincount(slots, uses, SLOTS).astype(np.int64), workers)
+    width = bins.size + 1
+    codes = _encode(
+        csr.offsets(rows.lengths),
+        rows.keys,
+        bins.of_slot[slots].astype(np.int16),
+        rows.hashes,
+        bins.size,
+    )
+    counts = np.bincount(codes)
+    found = np.flatnonzero(counts)
+    alone = np.minimum((found - width**2) // TICKETS, bins.size)
+    low, high = np.where(alone < 0, np.divmod(found, width), alone)
+    cells, loads = plan_buckets(bins, Pairs(low, high, counts[found]), workers, max_batches)
+    counts[found] = cells
+    return counts[codes], loads
+
+
+@kernel
+def _encode(bounds: Array, keys: Array, bins: Array, hashes: Array, size: int) -> Array:
+    """Number each row's set: first the pairs of bins, then the tickets of each bin and of none."""
+    codes = np.empty_like(hashes)
+    for row in range(len(codes)):
+        start, end = bounds[row], bounds[row + 1]
+        one, other = (bins[keys[start]], bins[keys[end - 1]]) if start < end else (size, size)
+        if one == other:
+            ticket = hashes[row] % (TICKETS if one < size else KEYLESS_TICKETS)
+            codes[row] = (size + 1) ** 2 + one * TICKETS + ticket
+        else:
+            codes[row] = min(one, other) * (size + 1) + max(one, other)
+    return codes
+
+
 def _designs(bins: Bins, pairs: Pairs, workers: int, limit: int) -> Iterator[_Design]:
     apart = pairs.low != pairs.high
     if not apart.any():
@@ -108,7 +153,7 @@ def _affine_plane(prime: int) -> Array:
 def _follow(design: _Design, bins: Bins, pairs: Pairs) -> tuple[Array, Array]:
     buckets, batches = design.owners.shape
     groups = int(design.owners.max()) + 1
-    cells_of = design.owners + groups * np.arange(batches)
+    cells_of = np.ascontiguousarray(design.owners + groups * np.arange(batches))
     meeting = np.zeros((buckets, buckets), np.int64)
     for cells in cells_of.T:
         np.copyto(meeting, cells, where=cells[:, None] == cells)
@@ -118,16 +163,27 @@ def _follow(design: _Design, bins: Bins, pairs: Pairs) -> tuple[Array, Array]:
     cells, is_fixed = meeting[low, high], low != high
     loads = tally(cells[is_fixed], pairs.rows[is_fixed], batches, groups)
     # Rows within one bucket may join any batch, and those with no key any cell. They level it out.
-    flat, heights, anywhere = loads.reshape(-1), loads.max(axis=1), np.arange(loads.size)
     free = np.flatnonzero(~is_fixed)
-    for pair in free[np.lexsort((-pairs.rows[free], low[free] < 0))].tolist():
-        options = anywhere if low[pair] < 0 else cells_of[low[pair]]
-        excess = flat[options] - heights[options // groups]
-        options = options[excess == excess.min()]
-        cells[pair] = cell = options[flat[options].argmin()]
-        flat[cell] += pairs.rows[pair]
-        heights[cell // groups] = max(heights[cell // groups], flat[cell])
+    free = free[np.lexsort((-pairs.rows[free], low[free] < 0))]
+    cells[free] = _level(low[free], pairs.rows[free], cells_of, loads)
     return cells, loads
+
+
+@kernel
+def _level(buckets: Array, rows: Array, cells_of: Array, loads: Array) -> Array:
+    """Put each set of rows in the cell of its bucket, or of any if that is -1, that lags most."""
+    flat, groups, anywhere = loads.reshape(-1), loads.shape[1], np.arange(loads.size)
+    cells, heights = np.empty_like(buckets), np.array([batch.max() for batch in loads])
+    for at, bucket in enumerate(buckets):
+        cell, least = np.int64(0), (1, 0)
+        for other in anywhere if bucket < 0 else cells_of[bucket]:
+            lead = flat[other] - heights[other // groups], flat[other]
+            if lead < least:
+                cell, least = other, lead
+        cells[at] = cell
+        flat[cell] += rows[at]
+        heights[cell // groups] = max(heights[cell // groups], flat[cell])
+    return cells
 
 
 def _fill_buckets(

@@ -3,6 +3,9 @@
 In each batch a key has at most one *owner*, a group. Rows come one by one, and
 each takes a batch in which its keys' owners agree, claiming those keys that have none. A row that
 finds no such batch is *stuck*. The stuck rows make up a last batch of one group.
+
+A key that many rows read and few write has owners in the first few batches only. Its writers must
+go there. In the other batches any group may read it, with no claim.
 """
 
 from typing import NamedTuple
@@ -11,60 +14,55 @@ import numpy as np
 
 from sparsecolor.arrays import csr
 from sparsecolor.arrays.jit import Array, kernel
-from sparsecolor.scheduling.planners.packing import pack, rank, span, tally
+from sparsecolor.scheduling.planners.packing import (
+    MAX_GROUPS,
+    TOLERANCE,
+    is_near,
+    rank,
+    span,
+    tally,
+)
+from sparsecolor.scheduling.planners.rows import KeyedRows, by_components
 
-# An owner is stored in a byte, as its group plus one.
-MAX_GROUPS = 255
 STUCK = -1
 
 _MAX_BATCHES = 128
 _LADDER = (1, 2, 3, 5, 7, 11, 15, 19, 23, 31, 47, 63, 95)
-# A plan with fewer batches is preferred while its span is within this factor of the shortest.
-_TOLERANCE = 1.03
 _SAMPLE_ROWS, _SAMPLE_KEYS = 4096, 16
 # A key of this many rows has an owner almost everywhere, so a busier one is no harder to suit.
 _BUSY = 64
+# Fewer readers than this cost little if they own a key as its writers do.
+_MANY_READERS = 8
 
 
-class KeyedRows(NamedTuple):
-    """Distinct rows. Row i stands for `weights[i]` equal ones, and has `lengths[i]` of `keys`."""
+class Demand(NamedTuple):
+    """For each key, the rows that compete to own it, and in how many of 128 batches they may."""
 
-    hashes: Array
-    weights: Array
-    lengths: Array
-    keys: Array
+    degrees: Array
+    shares: Array
 
-    def take(self, rows: Array) -> "KeyedRows":
-        """Select rows by their indices."""
-        lengths = self.lengths[rows]
-        keys = self.keys[csr.ranges(csr.offsets(self.lengths)[rows], lengths)]
-        return KeyedRows(self.hashes[rows], self.weights[rows], lengths, keys)
+    @staticmethod
+    def of(writers: Array, readers: Array) -> "Demand":
+        """Give the writers of a key that is widely read twice their share of the batches."""
+        uses = writers + readers
+        is_split = (readers >= _MANY_READERS) & (readers > writers)
+        degrees = np.where(is_split | (writers == 0), 2 * writers + 1, uses)
+        shares = np.where(is_split, 2 * _MAX_BATCHES * writers // (uses + 1), _MAX_BATCHES)
+        return Demand(degrees, shares.astype(np.uint8))
 
-    def row_of_keys(self) -> Array:
-        """Return the row that each entry of `keys` belongs to."""
-        return np.repeat(np.arange(len(self.lengths)), self.lengths)
+    def take(self, keys: Array) -> "Demand":
+        """Select keys by their indices."""
+        return Demand(self.degrees[keys], self.shares[keys])
 
-    def merged(self) -> tuple["KeyedRows", Array]:
-        """Sort by hash and unite the rows of each. Keys become indices into the array returned.
+    def contested(self, rows: KeyedRows) -> KeyedRows:
+        """Leave out the keys that a single row uses, and those that no row writes."""
+        return rows.keeping(self.degrees[rows.keys] > 1)
 
-        Rows that differ and yet share a hash get one cell that suits them all, which is safe.
-        """
-        hashes, row = np.unique(self.hashes, return_inverse=True)
-        names = csr.distinct(self.keys)
-        uses = np.repeat(row, self.lengths), csr.find(self.keys, names)
-        bounds, keys = csr.from_arcs(*uses, len(hashes))
-        weights = np.bincount(row, self.weights).astype(np.int64)
-        return KeyedRows(hashes, weights, np.diff(bounds), keys.astype(np.int64)), names
-
-    def degrees(self) -> Array:
-        """Count the rows of each key, once `merged` has numbered them."""
-        return np.bincount(self.keys, np.repeat(self.weights, self.lengths)).astype(np.int64)
-
-    def without_lone_keys(self, degrees: Array) -> "KeyedRows":
-        """Leave out the keys of a single row, which cannot be contested."""
-        shared = degrees[self.keys] > 1
-        lengths = np.bincount(self.row_of_keys()[shared], minlength=len(self.lengths))
-        return self._replace(lengths=lengths, keys=self.keys[shared])
+    def owned_batches(self, batches: int) -> Array:
+        """Return for each key the number of first batches in which it has owners."""
+        shares = np.arange(_MAX_BATCHES + 1) / _MAX_BATCHES
+        counts = np.minimum((shares + 1 / 16) * batches + 0.6, batches)
+        return counts.astype(np.uint8)[self.shares]
 
 
 class Shape(NamedTuple):
@@ -87,10 +85,10 @@ def batch_limit(workers: int, bound: float, max_batches: int | None) -> int:
 
 def plan_claims(rows: KeyedRows, workers: int, limit: int) -> tuple[Array, Array]:
     """Try ever more batches until the span is near its bound. Return the cells, and the loads."""
-    degrees, total = rows.degrees(), int(rows.weights.sum())
-    rows, busiest = rows.without_lone_keys(degrees), int(degrees.max(initial=1))
-    cells = _by_components(rows, len(degrees), workers)
-    plans = [(cells, tally(cells, rows.weights, 1, workers))]
+    (writers, readers), total = rows.count_uses(), int(rows.weights.sum())
+    demand, busiest = Demand.of(writers, readers), int(writers.max(initial=1))
+    rows, degrees = demand.contested(rows), demand.degrees
+    plans = [by_components(rows, workers)]
     order = hard_first(rows, degrees)
     attempts = [(Shape(batches, workers), order) for batches in _ladder(limit)]
     # Where most rows are hard, it can pay to take them as they come, or to have fewer groups.
@@ -98,25 +96,26 @@ def plan_claims(rows: KeyedRows, workers: int, limit: int) -> tuple[Array, Array
         shape = choose_shape(sample_degrees(rows, degrees, 1), total, busiest, workers, limit)
         attempts += [(shape, order), (shape, np.arange(len(order)))]
     for shape, order in attempts:
-        if span(plans[-1][1]) <= max(-(-total // workers), busiest) * (1 + _TOLERANCE) / 2:
+        if is_near(plans[-1][1], max(-(-total // workers), busiest, rows.weights.max())):
             break
         owners = np.zeros((len(degrees), shape.batches), np.uint8)
         cells = np.empty_like(order)
-        cells[order] = claim(rows.take(order), degrees, total, owners, np.zeros(shape), total)
+        cells[order] = claim(rows.take(order), demand, total, owners, np.zeros(shape), total)
         plans.append(shape.settle(cells, rows.weights))
     shortest = min(span(loads) for _, loads in plans)
-    good = (plan for plan in plans if span(plan[1]) <= shortest * _TOLERANCE)
+    good = (plan for plan in plans if span(plan[1]) <= shortest * TOLERANCE)
     return min(good, key=lambda plan: rank(plan[1])[::-1])
 
 
 def claim(
-    rows: KeyedRows, degrees: Array, total: int, owners: Array, loads: Array, quota: int
+    rows: KeyedRows, demand: Demand, total: int, owners: Array, loads: Array, quota: int
 ) -> Array:
     """Return a cell for each row or `STUCK`, and update `owners` (keys, batches) and `loads`.
 
-    The table has `total` rows, and `quota` of them will be in these loads in the end.
+    An owner is its group plus one. The table has `total` rows, and `quota` of them will be in
+    these loads in the end.
     """
-    batches, groups = loads.shape
+    (batches, groups), degrees = loads.shape, demand.degrees
     # A cell's room grows as rows arrive, so that all batches fill together. Only a hub's rows get
     # more than an even share, which keeps other rows out of its way.
     share = np.full(len(rows.weights), 1 / groups)
@@ -127,7 +126,8 @@ def claim(
     # A claim costs what it takes from the key's other rows.
     prices = np.minimum(degrees - 1, batches) / batches
     cells = np.empty(len(room), np.int64)
-    _claim(csr.offsets(rows.lengths), rows.keys, rows.weights, room, prices, owners, loads, cells)
+    uses = csr.offsets(rows.lengths), rows.keys, rows.reads
+    _claim(*uses, rows.weights, room, prices, demand.owned_batches(batches), owners, loads, cells)
     return cells
 
 
@@ -135,9 +135,11 @@ def claim(
 def _claim(
     bounds: Array,
     keys: Array,
+    reads: Array,
     weights: Array,
     room: Array,
     prices: Array,
+    owned: Array,
     owners: Array,
     loads: Array,
     cells: Array,
@@ -151,9 +153,12 @@ def _claim(
     costs, (highest, lowest) = np.empty(batches), np.empty((2, batches), np.uint8)
     for row in range(len(cells)):
         costs[:], highest[:], lowest[:] = 0, 0, MAX_GROUPS
-        for key in keys[bounds[row] : bounds[row + 1]]:
-            price = prices[key]
-            for batch in range(batches):
+        for at in range(bounds[row], bounds[row + 1]):
+            key = keys[at]
+            price, count = prices[key], np.int64(owned[key])
+            if count < batches and not reads[at]:
+                costs[count:] = np.inf
+            for batch in range(count):
                 found = owners[key, batch]
                 costs[batch] += price if found == 0 else 0.0
                 highest[batch] = max(highest[batch], found)
@@ -175,7 +180,8 @@ def _claim(
             if group == emptiest[batch]:
                 emptiest[batch] = loads[batch].argmin()
             for at in range(bounds[row], bounds[row + 1]):
-                owners[keys[at], batch] = group + 1
+                if batch < owned[keys[at]]:
+                    owners[keys[at], batch] = group + 1
 
 
 def hard_first(rows: KeyedRows, degrees: Array) -> Array:
@@ -217,34 +223,10 @@ def choose_shape(sample: Array, total: int, busiest: int, workers: int, limit: i
             agree = none + groups * ((1 - owned + owned / groups).prod(axis=1) - none)
             stuck = np.mean((1 - agree) ** batches)
             spans[Shape(batches, groups)] = round(max(total / groups, busiest) + stuck * total)
-    good = min(spans.values()) * _TOLERANCE
+    good = min(spans.values()) * TOLERANCE
     return next(shape for shape, estimate in spans.items() if estimate <= good)
 
 
 def _ladder(limit: int) -> list[int]:
     """List the numbers of batches to try, which leave one for the stuck rows."""
     return [batches for batches in _LADDER if batches < limit - 1] + [limit - 1] * (limit > 1)
-
-
-def _by_components(rows: KeyedRows, num_keys: int, workers: int) -> Array:
-    """Make a single batch, in which rows that a chain of keys connects share a group."""
-    roots = np.arange(len(rows.weights))
-    _connect(rows.row_of_keys(), rows.keys, np.full(num_keys, -1), roots)
-    component = np.unique(roots, return_inverse=True)[1]
-    return pack(np.bincount(component, rows.weights), workers)[component]
-
-
-@kernel
-def _connect(rows: Array, keys: Array, last_row: Array, parent: Array) -> None:
-    """Point each row at the first of its component, by Rem's union-find."""
-    for at in range(len(keys)):
-        one, other = rows[at], last_row[keys[at]]
-        last_row[keys[at]] = one
-        while other >= 0 and one != other:
-            if parent[one] < parent[other]:
-                one, other = other, one
-            above = parent[one]
-            parent[one] = parent[other]
-            one = other if above == one else above
-    for row in range(len(parent)):
-        parent[row] = parent[parent[row]]

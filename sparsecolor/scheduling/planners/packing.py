@@ -4,12 +4,22 @@ import heapq
 
 import numpy as np
 
-from sparsecolor.arrays.jit import Array
+from sparsecolor.arrays.jit import Array, kernel
+
+#: A group's number fits a byte, with one value to spare.
+MAX_GROUPS = 255
+#: A plan with fewer batches is preferred while its span is within this factor of the shortest.
+TOLERANCE = 1.03
 
 
 def span(loads: Array) -> int:
     """Return the sum of each batch's largest group: the plan's duration, in rows."""
     return int(loads.max(axis=1, initial=0).sum())
+
+
+def is_near(loads: Array, bound: float) -> bool:
+    """Tell whether the span is so close to a lower `bound` that no other plan need be tried."""
+    return bool(span(loads) <= bound * (1 + TOLERANCE) / 2)
 
 
 def rank(loads: Array) -> tuple[int, int]:
@@ -34,11 +44,14 @@ def pack(weights: Array, parts: int, handicap: float = 0) -> Array:
 
     Each part starts out heavier than the one before by `handicap`.
     """
-    heap = [(part * handicap, part) for part in range(parts)]
-    chosen = np.zeros(len(weights), np.int64)
-    order = np.argsort(-weights, kind="stable")
-    for index, weight in zip(order.tolist(), weights[order].tolist(), strict=True):
-        load, part = heap[0]
-        chosen[index] = part
-        heapq.heapreplace(heap, (load + weight, part))
+    chosen, weights = np.zeros(len(weights), np.int64), weights.astype(np.float64)
+    _deal(weights, np.argsort(-weights, kind="stable"), parts, float(handicap), chosen)
     return chosen
+
+
+@kernel
+def _deal(weights: Array, order: Array, parts: int, handicap: float, chosen: Array) -> None:
+    heap = [(part * handicap, part) for part in range(parts)]
+    for index in order:
+        load, chosen[index] = heap[0]
+        heapq.heapreplace(heap, (load + weights[index], chosen[index]))

@@ -19,9 +19,8 @@ from tests.simulation import SimulatedCluster
 def place(rows, workers, limit, local_space, partitions=3, cluster=SimulatedCluster):
     """Plan (id, keys) rows and check the plan. Return each id's cell, and the loads."""
     hashes = mix(np.array([id_ for id_, _ in rows])).view(np.int64)
-    frame = pa.table(
-        [hashes, pa.array([keys for _, keys in rows], pa.list_(pa.int64()))], ["h", "k"]
-    )
+    locks = [[key and 2 * key for key in keys] for _, keys in rows]
+    frame = pa.table([hashes, pa.array(locks, pa.list_(pa.int64()))], ["unit", "locks"])
     uses = sum(key is not None for _, keys in rows for key in keys)
     blocks = bidding.count_blocks(len(rows), uses, limit, local_space)
     simulated = cluster(local_space, partitions)

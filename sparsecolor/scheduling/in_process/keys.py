@@ -1,0 +1,176 @@
+"""The keys, the order and the transactions of an Arrow table, as numbers.
+
+Values are equal when Spark would say so. Their numbers depend on the set of values alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparsecolor.arrays import ids
+from sparsecolor.arrays.jit import Array
+from sparsecolor.arrays.spelling import ranks, spell
+from sparsecolor.errors import InputError
+from sparsecolor.io.review import review_keys
+from sparsecolor.scheduling.request import (
+    DECIMAL,
+    ISO_TIME,
+    NUMBER,
+    Field,
+    Hub,
+    Request,
+    check_order,
+    incomparable,
+    unjoinable,
+)
+from sparsecolor.tables.arrow import columns_of
+from sparsecolor.tables.ids import IdType, cast_array, common_id_type, usable_type
+from sparsecolor.tables.lists import list_mark, split_cells
+
+
+class Uses(NamedTuple):
+    """For each use of a key: its row, the key's number, and whether it is only read."""
+
+    row: Array
+    key: Array
+    reads: Array
+
+
+class KeyNumbers:
+    """The keys of all spaces, numbered from 0.
+
+    Attributes:
+        uses: Their uses, in which a row may name a key more than once.
+        spaces: For each key, the index of its space.
+    """
+
+    def __init__(self, table: pa.Table, request: Request) -> None:
+        self._names = [space.name for space in request.spaces]
+        self._values: list[pa.Array] = []
+        parts: list[Uses] = []
+        counts: list[int] = []
+        for space in request.spaces:
+            fields = [*space.written, *space.read]
+            columns, rows = zip(*(_values(table, f, request.split) for f in fields), strict=True)
+            named = {field.name: column for field, column in zip(fields, columns, strict=True)}
+            review_keys(named, request.split, request.as_written)
+            self._values.append(_as_one_type(fields, columns))
+            numbers = _number(self._values[-1])
+            reads = np.arange(len(numbers)) >= sum(map(len, rows[: len(space.written)]))
+            parts.append(Uses(np.concatenate(rows), numbers + sum(counts), reads))
+            counts.append(int(numbers.max(initial=-1)) + 1)
+        self.uses = (
+            parts[0] if len(parts) == 1 else Uses(*map(np.concatenate, zip(*parts, strict=True)))
+        )
+        self.spaces = np.repeat(np.arange(len(counts)), counts)
+
+    def hub(self, key: int, rows: int) -> Hub:
+        """Name a key as the caller knows it."""
+        space = self.spaces[key]
+        use = int(np.argmax(self.uses.key == key)) - sum(map(len, self._values[:space]))
+        value = self._values[space][use].as_py()
+        return Hub(
+            self._names[space], value.hex().upper() if type(value) is bytes else str(value), rows
+        )
+
+
+def number_transactions(table: pa.Table, field: Field) -> Array:
+    """Number the transactions. A row that has none gets -1."""
+    values, rows = _values(table, field)
+    numbers = np.full(len(table), -1)
+    numbers[rows] = _number(_as_one_type([field], [values]))
+    return numbers
+
+
+def rank_rows(table: pa.Table, order_by: list[Field]) -> Array:
+    """Number the rows in their order, from 0 and without gaps. Rows that tie get one number."""
+    steps = np.zeros(len(table), np.int64)
+    for field in order_by:
+        values, may_mislead = _values(table, field)[0], False
+        if pa.types.is_floating(values.type):
+            values = pc.add(values.filter(pc.invert(pc.is_nan(values))), 0.0)
+        elif pa.types.is_string(values.type) and _all_match(values, NUMBER):
+            values = pc.utf8_trim(values, " ").cast(pa.decimal128(*DECIMAL))
+        elif pa.types.is_string(values.type):
+            lengths = pc.unique(pc.binary_length(values))
+            may_mislead = len(lengths) > 1 or not _all_match(values, ISO_TIME)
+        check_order(field, len(table) - len(values), may_mislead)
+        is_counted = pa.types.is_integer(values.type) or pa.types.is_timestamp(values.type)
+        found = _number(values) if is_counted else ranks([values])[0][0]
+        steps = _number(pa.array(steps * len(table) + found)) if steps.any() else found
+    return steps
+
+
+def values_at(table: pa.Table, fields: list[Field], row: int) -> list[object]:
+    """Return one row's values."""
+    return [_values(table[row : row + 1], field)[0][0].as_py() for field in fields]
+
+
+def _all_match(text: pa.Array, pattern: str) -> bool:
+    return pc.all(pc.match_substring_regex(text, pattern), min_count=0).as_py()
+
+
+def _values(
+    table: pa.Table, field: Field, split: str | bool | None = None
+) -> tuple[pa.Array, Array]:
+    """Return the values that are not null, and their rows. Each element of a list is a value."""
+    (values,), rows = columns_of(table.select([field.position])), np.arange(len(table))
+    for name in *field.path, None:
+        if name is None and pa.types.is_string(values.type) and (mark := list_mark(split)):
+            values = split_cells(values, mark)
+        if pa.types.is_list(values.type) or pa.types.is_large_list(values.type):
+            rows = np.repeat(rows, pc.list_value_length(values).fill_null(0).to_numpy())
+            values = values.flatten()
+        if name is not None:
+            values = values.flatten()[values.type.get_field_index(name)]
+    if values.null_count:
+        values, rows = values.drop_null(), rows[values.is_valid().to_numpy(zero_copy_only=False)]
+    return values, rows
+
+
+def _as_one_type(fields: list[Field], columns: list[pa.Array] | tuple[pa.Array, ...]) -> pa.Array:
+    """Widen as a join would, but leave it to the caller whether '07' is the number 7."""
+    found = [(field, column) for field, column in zip(fields, columns, strict=True) if len(column)]
+    kinds = [_key_type(field, column.type) for field, column in found]
+    is_time = [pa.types.is_date(k) or (pa.types.is_timestamp(k) and not k.tz) for k in kinds]
+    if not kinds:
+        return pa.array([], pa.int64())
+    if any(map(pa.types.is_floating, kinds)) and all(map(_is_number, kinds)):
+        return pa.concat_arrays([column.cast(pa.float64(), safe=False) for _, column in found])
+    try:
+        types = {str(at): IdType(kind) for at, kind in enumerate(kinds)}
+        common = (
+            pa.timestamp("us")
+            if all(is_time) and len(set(kinds)) > 1
+            else common_id_type(types).arrow
+        )
+    except InputError:
+        raise incomparable({f.name: str(IdType(column.type)) for f, column in found}) from None
+    return pa.concat_arrays([cast_array(column, common) for _, column in found])
+
+
+def _key_type(field: Field, kind: pa.DataType) -> pa.DataType:
+    try:
+        return kind if pa.types.is_floating(kind) else usable_type(kind, field.name, "", "")
+    except InputError:
+        raise unjoinable(field, str(kind)) from None
+
+
+def _is_number(kind: pa.DataType) -> bool:
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+
+
+def _number(values: pa.Array) -> Array:
+    """Number values that are not null. Integers and times are numbered in their order."""
+    if not len(values):
+        return np.empty(0, np.int64)
+    if pa.types.is_floating(values.type):
+        # Adding zero makes -0.0 equal 0.0, and NaN has many spellings.
+        numbers = values.to_numpy()
+        values = pa.array(np.where(np.isnan(numbers), np.nan, numbers + 0.0).view(np.int64))
+    elif pa.types.is_timestamp(values.type):
+        values = values.view(pa.int64())
+    plain = values if pa.types.is_integer(values.type) else spell(values)
+    return ids.number(ids.from_arrow(plain))[0].astype(np.int64)

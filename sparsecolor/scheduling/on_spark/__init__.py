@@ -1,0 +1,1 @@
+"""Schedules on Spark, in tasks of bounded size. The rows themselves never enter Python."""

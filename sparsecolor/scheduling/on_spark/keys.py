@@ -1,0 +1,213 @@
+"""The keys that a row locks, as Spark expressions."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, NamedTuple
+
+from pyspark.errors import AnalysisException
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparsecolor.io.review import review_keys
+from sparsecolor.scheduling.request import Field, Request, incomparable, unjoinable
+from sparsecolor.tables import SparkFrame
+from sparsecolor.tables.arrow import columns_of
+from sparsecolor.tables.lists import list_mark, split_cells
+from sparsecolor.tables.spark import quote
+
+_FAMILIES: dict[str, Any] = {
+    "number": T.NumericType,
+    "text": (T.StringType, T.CharType, T.VarcharType),
+    "time": (T.DateType, T.TimestampType, T.TimestampNTZType),
+}
+_DECLARED_TYPE = "__CHAR_VARCHAR_TYPE_STRING"
+_UNJOINABLE = ("MapType", "VariantType", "CalendarIntervalType", "GeometryType", "GeographyType")
+_REVIEWED_ROWS = 50_000
+
+
+class Source(NamedTuple):
+    """A field that holds a key, or an array of keys, or text that a `mark` splits into keys."""
+
+    field: Field
+    is_read: bool
+    is_array: bool
+    mark: str | None
+
+
+@dataclass(frozen=True)
+class KeySpace:
+    """Fields in which equal values are the same key. Their values are cast to one `type`.
+
+    Attributes:
+        is_padded: Whether Spark would pad CHAR columns of different widths to compare them.
+        is_subtle: Whether equality depends on that, or on how Spark widens times or structs.
+    """
+
+    name: str
+    number: int
+    sources: tuple[Source, ...]
+    type: T.DataType
+    is_padded: bool
+    is_subtle: bool
+
+    @property
+    def is_collated(self) -> bool:
+        """Tell whether two keys can be equal and yet differ in their bytes."""
+        parts = parts_of(self.type)
+        return any(getattr(part, "collation", "UTF8_BINARY") != "UTF8_BINARY" for part in parts)
+
+    def without_reads(self) -> "KeySpace":
+        """Leave out the fields that are only read."""
+        return replace(self, sources=tuple(s for s in self.sources if not s.is_read))
+
+    def keys(self) -> Column:
+        """Return a row's keys as an array, which may hold nulls and repeats."""
+        return self._each(lambda key, _: key)
+
+    def uses(self, frame: DataFrame, *columns: str) -> DataFrame:
+        """Return some `columns` with `key` and `is_read`, 0 or 1, for each use of a key."""
+        uses = self._each(
+            lambda key, read: F.struct(key.alias("key"), F.lit(read).alias("is_read"))
+        )
+        return frame.select(*columns, F.inline(uses)).where("key IS NOT NULL")
+
+    def locks(self) -> Column:
+        """Return the `lock` of each of a row's `keys`, plus one if it is only read."""
+        return self._each(lambda key, read: self.lock(key) + 1 if read else self.lock(key))
+
+    def lock(self, key: Column) -> Column:
+        """Hash a key to an even number, and null to null. Spaces take the two signs in turn."""
+        bits = F.shiftrightunsigned(F.xxhash64(F.lit(self.number), key), 1)
+        signed = bits if self.number % 2 else F.bitwise_not(bits)
+        return F.when(key.isNotNull(), signed.bitwiseAND(-2))
+
+    def _each(self, function: Callable[[Column, int], Column]) -> Column:
+        """Apply `function` to each of a row's keys, and to 1 if that is only read or else to 0."""
+
+        def values(source: Source) -> Column:
+            def of_key(key: Column) -> Column:
+                return function(F.rtrim(key) if self.is_padded else key, int(source.is_read))
+
+            column, kind = column_of(source.field), T.ArrayType(self.type)
+            if not source.is_array:
+                return of_key(column.cast(self.type))
+            column = split_cells(column, source.mark) if source.mark else column
+            return F.transform(F.coalesce(column.cast(kind), F.array().cast(kind)), of_key)
+
+        scalars = [values(source) for source in self.sources if not source.is_array]
+        arrays = [values(source) for source in self.sources if source.is_array]
+        return F.concat(*[F.array(*scalars)] * bool(scalars), *arrays)
+
+
+def column_of(field: Field) -> Column:
+    """Return a field of a frame whose columns are named `c0`, `c1` and so on."""
+    return F.col(stored_name(field))
+
+
+def stored_name(field: Field) -> str:
+    """Return the SQL name of that field."""
+    return ".".join([f"c{field.position}", *map(quote, field.path)])
+
+
+def find_spaces(frame: DataFrame, request: Request) -> list[KeySpace]:
+    """Resolve the types of the request's key spaces, and check those of its other fields."""
+
+    def type_of(field: Field) -> T.DataType:
+        schema = frame.select(column_of(field)).schema if field.path else frame.schema
+        kind = schema[0 if field.path else field.position].dataType
+        if any(type(part).__name__ in _UNJOINABLE for part in parts_of(kind)):
+            raise unjoinable(field, kind.simpleString())
+        return kind
+
+    for field in filter(None, [*request.order_by, request.transaction]):
+        type_of(field)
+    found: list[KeySpace] = []
+    for space in request.spaces:
+        sources, types, declared = [], {}, ""
+        for at, field in enumerate([*space.written, *space.read]):
+            kind = type_of(field)
+            mark = list_mark(request.split) if isinstance(kind, T.StringType) else None
+            is_array = isinstance(kind, T.ArrayType) or mark is not None
+            sources.append(Source(field, at >= len(space.written), is_array, mark))
+            types[field.name] = kind.elementType if isinstance(kind, T.ArrayType) else kind
+            declared += " " + frame.schema[field.position].metadata.get(_DECLARED_TYPE, "")
+        common = _common_type(frame, types)
+        widths = set(re.findall(r"\bchar\((\d+)", declared))
+        is_padded = len(widths) > 1 and isinstance(common, T.StringType)
+        is_widened = any(kind != common for kind in types.values())
+        is_subtle = is_padded or (is_widened and not isinstance(common, T.NumericType))
+        found.append(KeySpace(space.name, len(found), tuple(sources), common, is_padded, is_subtle))
+    return found
+
+
+def review(frame: DataFrame, spaces: list[KeySpace], request: Request) -> None:
+    """Look among the first rows for lists in a cell, and for keys that look alike."""
+    for space in spaces:
+        if space.type == T.StringType() or isinstance(space.type, T.IntegralType):
+            lists = (replace(space, sources=(source,)).keys() for source in space.sources)
+            named = (keys.alias(f"k{at}") for at, keys in enumerate(lists))
+            sample = SparkFrame(frame.select(*named).coalesce(1).limit(_REVIEWED_ROWS)).to_arrow()
+            keys = (column.flatten().drop_null() for column in columns_of(sample))
+            names = (source.field.name for source in space.sources)
+            review_keys(dict(zip(names, keys, strict=True)), request.split, request.as_written)
+
+
+def _common_type(frame: DataFrame, types: dict[str, T.DataType]) -> T.DataType:
+    """Widen as a join would, but leave it to the caller whether '07' is the number 7."""
+    kinds = [kind for kind in types.values() if kind != T.NullType()] or [T.BooleanType()]
+    if len({_family(kind) for kind in kinds}) == 1:
+        try:
+            nulls = [frame.select(F.lit(None).cast(_nullable(kind))) for kind in kinds]
+            common = reduce(lambda one, other: one.union(other), nulls).schema[0].dataType
+            if all(_holds(common, kind) for kind in kinds):
+                # Before ANSI mode, a bigint beside a float widens to a float, and loses digits.
+                return T.DoubleType() if common == T.FloatType() else common
+        except AnalysisException:
+            pass
+    raise incomparable({name: kind.simpleString() for name, kind in types.items()})
+
+
+def _holds(wide: T.DataType, kind: T.DataType) -> bool:
+    """A decimal has 38 digits at most. A key that overflowed it would be null, and lock nothing."""
+    return all(
+        to.precision - to.scale >= _whole_digits(part)
+        for to, part in zip(parts_of(wide), parts_of(kind), strict=True)
+        if isinstance(to, T.DecimalType)
+    )
+
+
+def _whole_digits(kind: T.DataType) -> int:
+    if isinstance(kind, T.DecimalType):
+        return kind.precision - kind.scale
+    return {"tinyint": 3, "smallint": 5, "int": 10}.get(kind.simpleString(), 19)
+
+
+def _family(kind: T.DataType) -> tuple[Any, ...]:
+    return tuple(
+        (
+            next(
+                (name for name, kinds in _FAMILIES.items() if isinstance(part, kinds)), type(part)
+            ),
+            getattr(part, "collation", None),
+        )
+        for part in parts_of(kind)
+    )
+
+
+def _nullable(kind: T.DataType) -> T.DataType:
+    """Parquet forgets what cannot be null, and Spark refuses a cast that would claim it again."""
+    if isinstance(kind, T.ArrayType):
+        return T.ArrayType(_nullable(kind.elementType))
+    if isinstance(kind, T.StructType):
+        return T.StructType([T.StructField(f.name, _nullable(f.dataType)) for f in kind.fields])
+    return kind
+
+
+def parts_of(kind: T.DataType) -> list[T.DataType]:
+    """List a type and all that are nested in it."""
+    inner = [field.dataType for field in kind.fields] if isinstance(kind, T.StructType) else []
+    inner += [kind.elementType] if isinstance(kind, T.ArrayType) else []
+    return [kind, *(part for child in inner for part in parts_of(child))]

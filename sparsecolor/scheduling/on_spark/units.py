@@ -1,0 +1,114 @@
+"""The column `unit`: a number that rows share if they must have one cell, as a transaction's do.
+
+Windows spill to disk, so a task's memory does not grow with the copies of a row.
+"""
+
+from itertools import accumulate
+
+from pyspark.sql import Column, DataFrame, Window, WindowSpec
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from sparsecolor import session
+from sparsecolor.engine.spark import SparkCluster
+from sparsecolor.scheduling.on_spark.keys import KeySpace, column_of
+from sparsecolor.scheduling.on_spark.locks import with_locks
+from sparsecolor.scheduling.on_spark.snapshot import Snapshot
+from sparsecolor.scheduling.request import DECIMAL, ISO_TIME, NUMBER, Field, Request, check_order
+
+# Spark numbers the rows of each partition from the partition's index, shifted by this much.
+_PARTITION_SHIFT = 33
+_PARTITION_ROWS = 1_000_000
+
+
+def in_any_order(
+    cluster: SparkCluster, rows: Snapshot, request: Request, spaces: list[KeySpace]
+) -> DataFrame:
+    """Make the unit a hash. Identical rows that write no key get different ones."""
+    frame, transaction = rows.frame, _transaction(request)
+    writes = F.concat(*(space.without_reads().locks() for space in spaces))
+    is_free = transaction.isNull() & F.array_max(writes).isNull()
+    window = _by_transaction(transaction).orderBy("row_hash")
+    copy = F.xxhash64("row_hash", F.row_number().over(window))
+    unit = F.when(is_free, copy).otherwise(F.first("row_hash").over(window))
+    if request.transaction:
+        return cluster.snapshot(frame.withColumn("unit", unit)).withColumn("tx", F.col("unit"))
+    plain = frame.withColumn("unit", F.col("row_hash"))
+    if frame.where(is_free).isEmpty():
+        return plain
+    free = cluster.snapshot(frame.where(is_free).withColumn("unit", unit))
+    return plain.where(~is_free).union(free)
+
+
+def in_order(
+    cluster: SparkCluster, rows: Snapshot, request: Request, spaces: list[KeySpace]
+) -> DataFrame:
+    """Sort the rows, and make the unit the position of its last one. Fail at a tie."""
+    frame, own = rows.frame, [_sortable(rows.frame, field) for field in request.order_by]
+    last, keys = own, [*own, F.col("row_hash")]
+    if request.transaction:
+        transaction = _transaction(request)
+        window = _by_transaction(transaction).orderBy(*(key.desc() for key in keys))
+        found = {f"last{at}": F.first(key).over(window) for at, key in enumerate(keys)}
+        behind = F.when(transaction.isNull(), 0).otherwise(F.row_number().over(window) - 1)
+        frame = frame.withColumns(found | {"behind": behind})
+        last = [F.col(name) for name in found][:-1]
+        keys = [*map(F.col, found), F.col("behind").desc()]
+
+    frame = _numbered(cluster, frame, keys, rows.digest.rows)
+    unit = F.col("step") + F.col("behind") if request.transaction else F.col("step")
+    frame = frame.withColumns(dict.fromkeys(("unit", "turn", "tx"), unit))
+    if frame.select(*own).distinct().count() < rows.digest.rows:
+        locked = with_locks(frame, spaces)
+        for order in [own, last] if request.transaction else [own]:
+            _refuse_ties(locked, order, request)
+    return frame
+
+
+def _transaction(request: Request) -> Column:
+    return column_of(request.transaction) if request.transaction else F.lit(None).cast("int")
+
+
+def _by_transaction(transaction: Column) -> WindowSpec:
+    """Put together each transaction's rows, and the copies of each row that is in none."""
+    return Window.partitionBy(transaction, F.when(transaction.isNull(), F.col("row_hash")))
+
+
+def _sortable(frame: DataFrame, field: Field) -> Column:
+    """Check a field of `order_by`, and return the values by which it sorts."""
+    values = column_of(field)
+    kind = frame.select(values).schema[0].dataType
+    is_missing = values.isNull()
+    if isinstance(kind, T.FloatType | T.DoubleType):
+        is_missing |= F.isnan(values)
+    facts = [F.count_if(is_missing), F.lit(False), F.lit(True)]
+    if isinstance(kind, T.StringType):
+        text = values.cast("binary").cast("string")
+        is_even = F.min(F.length(text)) == F.max(F.length(text))
+        facts[1:] = F.every(text.rlike(NUMBER)), F.every(text.rlike(ISO_TIME)) & is_even
+    missing, is_number, is_in_order = frame.agg(*facts).collect()[0]
+    check_order(field, missing, not (is_number or is_in_order))
+    return F.trim(values).cast(T.DecimalType(*DECIMAL)) if is_number else values
+
+
+def _numbered(cluster: SparkCluster, frame: DataFrame, keys: list[Column], rows: int) -> DataFrame:
+    """Add `step`, the position by `keys`. It does not depend on where Spark cuts the ranges."""
+    partitions = max(session.cores(cluster.spark), rows // _PARTITION_ROWS)
+    frame = frame.repartitionByRange(partitions, *keys).sortWithinPartitions(*keys)
+    frame = cluster.snapshot(frame.withColumn("step", F.monotonically_increasing_id()))
+    partition = F.shiftright("step", _PARTITION_SHIFT).cast("int")
+    sizes = dict(map(tuple, frame.groupBy(partition).count().collect()))
+    starts = accumulate((sizes.get(at, 0) for at in range(max(sizes))), initial=0)
+    start = F.get(F.split(F.lit(",".join(map(str, starts))), ",").cast("array<bigint>"), partition)
+    return frame.withColumn("step", start + F.col("step").bitwiseAND(2**_PARTITION_SHIFT - 1))
+
+
+def _refuse_ties(locked: DataFrame, order: list[Column], request: Request) -> None:
+    names = [f"order{at}" for at in range(len(order))]
+    uses = locked.select(*order, "unit", F.explode("locks")).toDF(*names, "unit", "lock")
+    alike = uses.where("lock IS NOT NULL").groupBy(*names, F.shiftright("lock", 1))
+    ties = alike.agg(F.expr("min(unit) < max(unit) AND min(lock & 1) = 0 AS is_tie")).where(
+        "is_tie"
+    )
+    if found := ties.select(*names).orderBy(*names).take(1):
+        raise request.tie(found[0])

@@ -1,0 +1,240 @@
+"""What a caller asks of a schedule, and what both engines answer."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from sparsecolor.errors import InputError, OptionError, SparseColorWarning
+from sparsecolor.io.columns import find_column
+from sparsecolor.options import whole_number
+from sparsecolor.scheduling.planners.packing import MAX_GROUPS
+from sparsecolor.tables import Frame
+from sparsecolor.tables.lists import list_mark
+
+Keys = str | Sequence[str] | Mapping[str, str | Sequence[str]]
+
+#: In `order_by`, text that is all like this is ordered as `DECIMAL` numbers.
+NUMBER, DECIMAL = r"^ *[+-]?[0-9]{1,26}(\.[0-9]{1,12})? *$", (38, 12)
+#: Times like this are in order as text, if they have one length.
+ISO_TIME = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9:.]+Z?)?$"
+
+
+class Field(NamedTuple):
+    """A column, by its `position`, or the field at a `path` within it. `name` is the caller's."""
+
+    position: int
+    path: tuple[str, ...]
+    name: str
+
+
+class Space(NamedTuple):
+    """Fields in which equal values are one key. Rows write some, and only read the others."""
+
+    name: str
+    written: list[Field]
+    read: list[Field]
+
+
+class Hub(NamedTuple):
+    """A key that more rows write than one worker's share."""
+
+    space: str
+    key: str
+    rows: int
+
+
+class Outcome(NamedTuple):
+    """A checked table, as `placed.py` describes it, and the facts for its report."""
+
+    table: Frame
+    group_sizes: list[list[int]]
+    method: str | None
+    hub: Hub | None
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `schedule`, checked, and with their names found in the table.
+
+    Attributes:
+        spaces: In the order of their fields, so that neither order nor names affect a plan.
+        as_written: Whether the caller has confirmed that keys which look alike are different.
+    """
+
+    keys: dict[str, list[str]]
+    shared: dict[str, list[str]]
+    spaces: list[Space]
+    order_by: list[Field]
+    transaction: Field | None
+    workers: int
+    max_batches: int | None
+    split: str | bool | None
+    as_written: bool
+
+    @staticmethod
+    def of(
+        rows: Frame,
+        keys: Keys,
+        workers: int,
+        *,
+        shared: Keys | None = None,
+        order_by: str | Sequence[str] | None = None,
+        transaction: str | None = None,
+        max_batches: int | None = None,
+        split: str | bool | None = None,
+        as_written: bool = False,
+    ) -> "Request":
+        """Check the arguments, without running a job."""
+        workers = whole_number("workers", workers, 1)
+        if max_batches is not None:
+            max_batches = whole_number("max_batches", max_batches, 1)
+        list_mark(split)
+        written = _name_spaces("keys", keys)
+        read = {} if shared is None else _name_spaces("shared", shared)
+        if read and not isinstance(shared, Mapping):
+            if isinstance(keys, Mapping):
+                raise OptionError(
+                    f"keys names its key spaces ({', '.join(written)}), so shared must too, as in "
+                    f"shared={dict(zip(written, read.values(), strict=False))!r}."
+                )
+            read = dict(zip(written, read.values(), strict=True))
+        if order_by is not None and not _listed(order_by):
+            raise OptionError(f"order_by must be a name or a list of names, not {order_by!r}.")
+        if transaction is not None and not isinstance(transaction, str):
+            raise OptionError(f"transaction must be a column's name, not {transaction!r}.")
+
+        def fields(names: list[str]) -> list[Field]:
+            found = (find_field(rows, name) for name in names)
+            return sorted({field[:2]: field for field in found}.values())
+
+        spaces = [
+            Space(name, fields(written.get(name, [])), fields(read.get(name, [])))
+            for name in written | read
+        ]
+        # A space that no row writes constrains nothing.
+        spaces = sorted((space for space in spaces if space.written), key=lambda space: space[1:])
+        order = [find_field(rows, name, "order_by") for name in _listed(order_by)]
+        unit = None if transaction is None else find_field(rows, transaction, "transaction")
+        return Request(written, read, spaces, order, unit, workers, max_batches, split, as_written)
+
+    @property
+    def groups(self) -> int:
+        """The most groups in a batch."""
+        return min(self.workers, MAX_GROUPS)
+
+    def bound(self, total: int, hub: Hub | None) -> float:
+        """Return a speed-up that no schedule of `total` rows exceeds."""
+        return total / hub.rows if hub else float(min(self.groups, total or self.groups))
+
+    def check_batches(self, needed: int) -> None:
+        """Fail if an ordered plan has more than `max_batches`."""
+        if self.max_batches is not None and needed > self.max_batches:
+            raise OptionError(
+                f"Keeping the order takes {needed} batches, and max_batches is {self.max_batches}. "
+                f"Pass max_batches={needed}, or leave it out."
+            )
+
+    def tie(self, values: Sequence[Any]) -> InputError:
+        """Describe two rows that conflict, and have these `values` in `order_by`."""
+        names = [field.name for field in self.order_by]
+        found = " and ".join(f"{name} = {value}" for name, value in zip(names, values, strict=True))
+        who = "transactions" if self.transaction else "rows"
+        return InputError(
+            f"Two {who} that conflict are a tie in order_by, at {found}, so their order is "
+            f"unknown. Add a column that tells them apart, as in order_by={[*names, 'offset']!r}, "
+            "or drop the rows that were delivered twice."
+        )
+
+
+def find_field(rows: Frame, name: str, option: str | None = None) -> Field:
+    """Find a column, or else a nested field such as `after.account`.
+
+    A path may lead through one array, unless it is for an `option` that takes one value a row.
+    """
+    position, parts = _longest_match(rows.names, name.split("."), "the rows")
+    path, arrays = [], 0
+    if not parts and option is None:
+        return Field(position, (), name)
+    kind = rows.schema[position].type
+    while True:
+        if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+            kind, arrays = kind.value_type, arrays + 1
+        if not parts:
+            break
+        inner = [field.name for field in kind] if pa.types.is_struct(kind) else []
+        at, parts = _longest_match(inner, parts, f"the struct that {name!r} leads into")
+        kind = kind[at].type
+        path.append(inner[at])
+    if option and (arrays or (option == "order_by" and pa.types.is_nested(kind))):
+        raise InputError(f"{option} takes one plain value from each row, but {name!r} has several.")
+    if arrays > 1:
+        raise InputError(f"{name!r} leads through two arrays. Flatten its keys into one column.")
+    return Field(position, tuple(path), name)
+
+
+def _longest_match(names: list[str], parts: list[str], what: str) -> tuple[int, list[str]]:
+    """Return the position of the name that the most `parts` spell, and the parts left over."""
+    known = {name.casefold() for name in names}
+    counts = (n for n in range(len(parts), 0, -1) if ".".join(parts[:n]).casefold() in known)
+    count = next(counts, len(parts))
+    return find_column(names, ".".join(parts[:count]), what), parts[count:]
+
+
+def incomparable(types: Mapping[str, str]) -> InputError:
+    """Describe the fields of one key space, whose `types` do not go together."""
+    found = ", ".join(f"{name!r} is {kind}" for name, kind in types.items())
+    return InputError(
+        f"The columns of one key space must have comparable types, but {found}. If they name the "
+        "same things, cast them to one type. If not, give each its own key space, with a dict "
+        f"such as { {name: name for name in types}!r} for keys, and likewise for shared."
+    )
+
+
+def unjoinable(field: Field, kind: str) -> InputError:
+    """Describe a field whose values cannot be compared."""
+    return InputError(
+        f"Column {field.name!r} has type {kind}, which Spark cannot join on. "
+        "Make a column of the keys that it holds, such as with map_keys or a cast."
+    )
+
+
+def check_order(field: Field, missing: int, may_mislead: bool) -> None:
+    """Fail if rows are `missing` a value of `order_by`. Warn if its text may sort wrongly."""
+    if missing:
+        raise InputError(
+            f"order_by is null or NaN in {missing:,} of the rows ({field.name!r}), so they have no "
+            "place in the order. Give them a value, or drop them."
+        )
+    if may_mislead:
+        warnings.warn(
+            f"order_by {field.name!r} is text, and is compared letter by letter, so 'v10' comes "
+            "before 'v9'. If that is not its order, cast it to a number or a timestamp.",
+            SparseColorWarning,
+            stacklevel=2,
+        )
+
+
+def _listed(names: Any) -> list[str]:
+    """Return a name or a sequence of names as a list, and anything else as an empty one."""
+    names = [names] if isinstance(names, str) else names
+    is_list = isinstance(names, Sequence) and all(isinstance(name, str) for name in names)
+    return list(names) if is_list else []
+
+
+def _name_spaces(option: str, keys: Any) -> dict[str, list[str]]:
+    """Check `keys` or `shared`, and return the columns of each key space."""
+    if isinstance(keys, Mapping):
+        spaces = {str(name): _listed(columns) for name, columns in keys.items()}
+    else:
+        spaces = {"/".join(_listed(keys)): _listed(keys)}
+    if option == "shared" and isinstance(keys, list | tuple | Mapping) and not keys:
+        return {}
+    if not spaces or not all(spaces.values()):
+        raise OptionError(
+            f"{option} must be a column's name, a list of names that share one key space, or a "
+            f"dict from the name of each key space to either of those, not {keys!r}."
+        )
+    return spaces
