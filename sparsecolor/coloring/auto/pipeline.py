@@ -70,7 +70,7 @@ def auto(
 
 
 def improve(progress: Progress) -> Progress:
-    """Run the stages in turn. One that does not apply returns its argument, and takes no round."""
+    """Run the stages in turn. One that does not apply takes no round."""
     for stage in STAGES.values():
         progress = stage(progress)
     return progress
@@ -104,9 +104,9 @@ def _color_twins(progress: Progress) -> Progress:
     if draft is None or draft.twins is None:
         return progress
     labels = draft.twins.map(_root_or_self)
-    merged = Image.build(
-        graph, labels, read_edges(graph, "merge", quotient_edges, {"label": labels})
-    )
+    edges = read_edges(graph, "merge", quotient_edges, {"label": labels})
+    merged = Image.build(graph, labels, edges)
+    del edges
     _, color, classes = color_image(merged, progress.fixed, progress.floor, progress.effort)
     return progress.or_better(progress.with_colors(color, classes))
 

@@ -87,7 +87,9 @@ class Progress:
         )
 
     def with_colors(self, color: Values, classes: Classes) -> "Progress":
+        """Put another proper coloring in place of the best."""
         return replace(self, coloring=replace(self.coloring, color=color), classes=classes)
 
     def or_better(self, other: "Progress") -> "Progress":
+        """Choose `other` only if it has fewer colors."""
         return other if other.classes.is_better_than(self.classes) else self

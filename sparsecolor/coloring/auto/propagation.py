@@ -33,17 +33,12 @@ def propagate(progress: Progress) -> Progress:
 
     Hubs and fixed vertices are passed over. They keep their colors, as does any left unforced.
     """
-    graph, draft, floor, waves = (
-        progress.graph,
-        progress.draft,
-        progress.floor,
-        progress.budget.waves,
-    )
+    graph, draft, floor = progress.graph, progress.draft, progress.floor
     if draft is None:
         return progress
     # A pattern has classes of about one size, and the regions' rims add a few small ones.
     palette = int(np.count_nonzero(2 * draft.classes.sizes > draft.classes.sizes.max()))
-    number, fixed = draft.regions.number, progress.fixed.color
+    number, fixed, waves = draft.regions.number, progress.fixed.color, progress.budget.waves
     is_tight = palette <= min(max(floor, progress.sparse_palette), _MOST_COLORS)
     if not is_tight or max(floor, palette) >= progress.classes.palette or 4 * number > waves**2:
         return progress
