@@ -18,7 +18,7 @@ from sparsecolor.coloring.auto.parallel_ejection import eject
 from sparsecolor.coloring.auto.progress import Progress
 from sparsecolor.coloring.auto.propagation import propagate
 from sparsecolor.coloring.auto.speculative import Palettes, color_layers
-from sparsecolor.coloring.given import NOTHING_FIXED, Fixed
+from sparsecolor.coloring.given import NOTHING_FIXED, Fixed, Numbering
 from sparsecolor.coloring.state import Classes, Coloring, tally_colors
 from sparsecolor.engine.messages import Payload
 from sparsecolor.options import Effort, Options
@@ -83,15 +83,17 @@ def color_image(
 
     An uncolored vertex that has no image gets color 0.
     """
+    options = Options(effort=effort, local_space=image.graph.local_space)
     default = fixed.color.map(_zero_for_none)
     if len(fixed.classes.colors):
         with image.graph.round("given colors"):
             shifted, _ = image.push(fixed.color.map(partial(_add, 1)))
         fixed = replace(fixed, color=shifted.map(partial(_add, -1)))
+        numbering = Numbering.bounded(image.graph, fixed.classes)
+        coloring = auto(image.graph, options, numbering.numbered(fixed), needed)
+        coloring = numbering.restored(image.graph, coloring, fixed.color)
     else:
-        fixed = NOTHING_FIXED
-    options = Options(effort=effort, local_space=image.graph.local_space)
-    coloring = auto(image.graph, options, fixed, needed)
+        coloring = auto(image.graph, options, needed=needed)
     with image.source.round("lift") as entry:
         color, tally = image.pull(coloring.color, default, _tally)
         entry.update(vertices=0, edges=0)
