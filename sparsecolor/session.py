@@ -23,6 +23,13 @@ _LOSS = re.compile(
     r"(CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block \S+ not found|ExecutorLostFailure"
     r"|FetchFailedException|stage with indeterminate output).{0,200}"
 )
+# A JVM that runs out of memory in a task exits with this status.
+_OUT_OF_MEMORY = 52
+_FULL_HEAP = re.compile(
+    r"((java\.lang\.|Spark)OutOfMemoryError"
+    rf"|(exit(ed with)? code|Exit status:) {_OUT_OF_MEMORY}\b).{{0,200}}"
+)
+_EXIT_SECONDS = 15
 
 
 def is_connect(spark: SparkSession) -> bool:
@@ -101,7 +108,9 @@ def reading_result(frame: DataFrame) -> Iterator[None]:
 def _lacks_blocks(frame: DataFrame) -> bool:
     """Ask the driver's block manager, with no job. Only a classic session's checkpoint can tell."""
     with suppress(Exception):
-        rdd = frame._jdf.queryExecution().logical().rdd()
+        rdd = frame._jdf.queryExecution().logical().collectLeaves().head().rdd()
+        if not rdd.isCheckpointed():
+            return False
         context: Any = frame.sparkSession.sparkContext
         storage = context._jvm.org.apache.spark.storage
         blocks = context._gateway.new_array(storage.BlockId, rdd.getNumPartitions())
@@ -137,13 +146,38 @@ def jobs(
     except BaseException as error:
         with suppress(Exception):
             cancel(tag)
-        explained = explain(error) if isinstance(error, Exception) else None
+        explained = _explain_job(spark, error) if isinstance(error, Exception) else None
         if explained is None:
             raise
         raise explained from error
     finally:
         with suppress(Exception):
             remove(tag)
+
+
+def _explain_job(spark: SparkSession, error: Exception) -> SparseColorError | None:
+    """In local mode a full heap ends the JVM, which may then not even spell out its error."""
+    with suppress(Exception):
+        if (explained := explain(error)) is not None:
+            return explained
+    if isinstance(error, SparseColorError) or is_connect(spark):
+        return None
+    context: Any = spark.sparkContext
+    with suppress(Exception):
+        if context._jsc is None or not context._jsc.sc().isStopped():
+            return None
+    with suppress(Exception):
+        if context._gateway.proc.wait(_EXIT_SECONDS) == _OUT_OF_MEMORY:
+            return _heap_error(f"exit code {_OUT_OF_MEMORY}")
+    return None
+
+
+def _heap_error(said: str) -> ClusterError:
+    return ClusterError(
+        "Spark's JVM ran out of memory. Start a new session with a larger spark.executor.memory, "
+        "or in local mode spark.driver.memory: 1g for each core at the default local_space, and "
+        f"more in proportion. Or lower local_space. Spark said: {said}"
+    )
 
 
 @contextmanager
@@ -180,10 +214,13 @@ def explain(error: Exception) -> SparseColorError | None:
             "Set spark.sql.parquet.datetimeRebaseModeInWrite and "
             "spark.sql.parquet.int96RebaseModeInWrite to CORRECTED."
         )
+    if found := _FULL_HEAP.search(text):
+        return _heap_error(found[0])
     if found := _LOSS.search(text):
         return DataLostError(
             "Data was lost with an executor. Pass work_dir to keep it on durable storage. If the "
             "input is a local checkpoint or an earlier result, compute that again. If executors "
-            f"run out of memory, give them more or lower local_space. Spark said: {found[0]}"
+            "run out of memory, raise spark.executor.memory or lower local_space. "
+            f"Spark said: {found[0]}"
         )
     return None

@@ -4,10 +4,12 @@ import sys
 from unittest.mock import Mock
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import sparsecolor as sc
 from sparsecolor import session
+from sparsecolor.engine.messages import Message
 from sparsecolor.engine.spark import SparkCluster, frame_of
 from sparsecolor.errors import DataLostError
 from sparsecolor.io import write_table
@@ -28,7 +30,7 @@ def test_a_lost_result_says_what_to_do(spark, tmp_path):
     colors = sc.color(edges_frame(spark, nx.path_graph(4)), engine="spark").colors
     with session.reading_result(colors):
         assert colors.count() == 4
-    rdd = colors._jdf.queryExecution().logical().rdd()
+    rdd = colors._jdf.queryExecution().logical().collectLeaves().head().rdd()
     rdd.context().unpersistRDD(rdd.id(), True)
 
     with pytest.raises(DataLostError, match="Repeat the call"), session.reading_result(colors):
@@ -45,6 +47,39 @@ def test_a_run_uses_the_cores_that_arrive_while_it_reads(spark, monkeypatch):
     with SparkCluster(spark, 10, None) as cluster:
         table = loading.read_rows(cluster, SparkFrame(spark.sql("SELECT 1L src, 2L dst"))).chunks
         assert frame_of(cluster.cache_by_block(5, table)).rdd.getNumPartitions() == 3
+
+
+@pytest.mark.parametrize(
+    "said",
+    [
+        "Lost task 3.0 in stage 9.0: java.lang.OutOfMemoryError: Java heap space",
+        "org.apache.spark.memory.SparkOutOfMemoryError: [UNABLE_TO_ACQUIRE_MEMORY]",
+        "ExecutorLostFailure (executor 1 exited) Reason: Command exited with code 52",
+    ],
+)
+def test_a_full_heap_names_the_setting_and_does_not_restart_the_run(said):
+    error = session.explain(RuntimeError(said))
+    assert type(error) is sc.ClusterError and "spark.executor.memory" in str(error)
+
+
+def test_spark_counts_the_few_large_messages_among_many_small_ones(spark):
+    """Otherwise it would never spill them."""
+
+    def reader(batches):
+        list(batches)
+        for block in range(20_000):
+            yield Message(block, "x", {"bytes": np.zeros(1 if block % 2_000 else 1 << 21, np.int8)})
+
+    def stored():
+        return {rdd.id(): rdd.memSize() for rdd in spark._jsc.sc().getRDDStorageInfo()}
+
+    before = stored()
+    with SparkCluster(spark, 10, None) as cluster, cluster.journal.round("read"):
+        table, _ = cluster.read(SparkFrame(spark.range(0, 1, 1, 1)), reader)
+        spark.sparkContext._jsc.sc().listenerBus().waitUntilEmpty()
+        (size,) = (size for rdd, size in stored().items() if rdd not in before)
+        assert frame_of(table).count() == 20_000
+    assert 20 << 20 < size < 30 << 20
 
 
 def test_eight_cores_are_assumed_where_the_setting_is_hidden():

@@ -18,8 +18,9 @@ from sparsecolor.engine.cluster import Release, RowReader, RowWriter, Table, Tas
 from sparsecolor.engine.journal import Journal
 from sparsecolor.engine.messages import DRIVER, Inbox, deliver
 from sparsecolor.engine.tables import SparkTable, by_block
+from sparsecolor.engine.worker import SCHEMA
 from sparsecolor.errors import InputError, OptionError
-from sparsecolor.storage.workdir import SCHEMA, WorkDir
+from sparsecolor.storage.workdir import WorkDir
 from sparsecolor.tables import Frame, SparkFrame
 from sparsecolor.tables.ids import spark_type
 
@@ -46,7 +47,7 @@ class SparkCluster:
         self._cores = session.cores(spark)
         self._work_dir = WorkDir(spark, work_dir) if work_dir is not None else None
         self._results: list[Callable[[], None]] = []
-        self._exported: list[Table] = []
+        self._exported: list[SparkTable] = []
         self._held: list[tuple[weakref.ref[Table], Callable[[], Any]]] = []
 
     def read(self, rows: Frame, reader: RowReader) -> tuple[Table, Inbox]:
@@ -110,7 +111,7 @@ class SparkCluster:
     def export(self, rows: RowWriter, schema: pa.Schema, blocks: int, *inputs: Table) -> Frame:
         """Describe a frame with each block's `rows`. It is valid inside the `with` block."""
         inboxes, work = self._inboxes(blocks, inputs), partial(worker.run_export, rows)
-        table = self._map(inboxes, work, spark_type(pa.struct(schema)), inputs)
+        table = self._map(inboxes, work, schema, inputs)
         self._exported.append(table)
         return SparkFrame(frame_of(table))
 
@@ -135,8 +136,8 @@ class SparkCluster:
             if self._work_dir is not None:
                 kept, release = self._work_dir.keep(rows, by)
             else:
-                kept = session.checkpoint(rows)
-                release = partial(session.drop_checkpoint, kept)
+                table = next((t for t in self._exported if t.frame is rows), SparkTable(rows))
+                kept, release = _checkpoint(table)
                 self._results.append(release)
             return SparkFrame(kept), kept.count(), release
 
@@ -173,8 +174,7 @@ class SparkCluster:
         drop: Callable[[], None]
         with session.jobs(self.spark, self.journal.description, properties):
             if self._work_dir is None:
-                frame, resumed = session.checkpoint(frame_of(table)), False
-                drop = partial(session.drop_checkpoint, frame)
+                (frame, drop), resumed = _checkpoint(cast(SparkTable, table)), False
             else:
                 kind = self.journal.rounds[-1].kind
                 frame, resumed, drop = self._work_dir.store(frame_of(table), kind, is_input)
@@ -204,16 +204,18 @@ class SparkCluster:
         messages = reduce(lambda a, b: a.union(b), [frame_of(table) for table in inputs])
         return by_block(messages, blocks, min(blocks, waves * self._cores))
 
-    def _map(self, frame: DataFrame, work: Any, schema: Any, needs: tuple[object, ...]) -> Table:
+    def _map(
+        self, frame: DataFrame, work: Any, schema: pa.Schema, needs: tuple[object, ...]
+    ) -> SparkTable:
+        work = partial(worker.bundled, work, schema.names)
         code = cloudpickle.dumps(partial(tuning.tuned, work) if tuning.is_wanted() else work)
+        kind = spark_type(pa.struct([("rows", pa.list_(pa.struct(schema)))]))
         if len(code) <= _INLINE_BYTES or not self.can_broadcast:
-            return SparkTable(
-                frame.mapInArrow(lambda rows: pickle.loads(code)(rows), schema), needs
-            )
+            bundles = frame.mapInArrow(lambda rows: pickle.loads(code)(rows), kind)
+            return SparkTable.of_bundles(bundles, needs)
         shared = self.spark.sparkContext.broadcast(code)
-        table = SparkTable(
-            frame.mapInArrow(lambda rows: pickle.loads(shared.value)(rows), schema), needs
-        )
+        bundles = frame.mapInArrow(lambda rows: pickle.loads(shared.value)(rows), kind)
+        table = SparkTable.of_bundles(bundles, needs)
         self._hold(table, shared.destroy)
         return table
 
@@ -224,6 +226,13 @@ class SparkCluster:
         for entry in [entry for entry in reversed(self._held) if entry[0]() is None]:
             self._held.remove(entry)
             entry[1]()
+
+
+def _checkpoint(table: SparkTable) -> tuple[DataFrame, Release]:
+    """Return a table's rows, kept in bundles if they came so, and the way to release them."""
+    kept = session.checkpoint(table.frame if table.bundles is None else table.bundles)
+    rows = kept if table.bundles is None else SparkTable.of_bundles(kept).frame
+    return rows, partial(session.drop_checkpoint, kept)
 
 
 def _for_driver(frame: DataFrame) -> Inbox:

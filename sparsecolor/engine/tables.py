@@ -12,10 +12,22 @@ from sparsecolor.arrays.jit import Array
 
 @dataclass(frozen=True, eq=False)
 class SparkTable:
-    """Rows of (block, channel, payload). What it `needs` is not released while it is in use."""
+    """Rows of (block, channel, payload). What it `needs` is not released while it is in use.
+
+    Tasks write their rows in `bundles` of a few megabytes, and a checkpoint keeps those. Spark
+    judges a partition's size by a sample of its rows. That would miss the few large messages among
+    many small ones, so that they fill the heap and are never spilled. And as rows of their own, the
+    small rows of a result would take three times the memory.
+    """
 
     frame: DataFrame
     needs: tuple[object, ...] = ()
+    bundles: DataFrame | None = None
+
+    @staticmethod
+    def of_bundles(bundles: DataFrame, needs: tuple[object, ...] = ()) -> "SparkTable":
+        """Unpack a column `rows` of lists of structs."""
+        return SparkTable(bundles.selectExpr("inline(rows)"), needs, bundles)
 
     def only(self, channel: str, renamed: str | None = None) -> "SparkTable":
         """Select one channel's messages."""

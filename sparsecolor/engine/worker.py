@@ -1,7 +1,7 @@
 """The executors' side of a round: Arrow batches in, a task for each block, Arrow batches out."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +11,8 @@ from sparsecolor.engine.cluster import Batches, RowReader, RowWriter, Task
 from sparsecolor.engine.messages import Inbox, Message, deliver, encode
 
 _BATCH_BYTES = 1 << 22
-_SCHEMA = pa.schema([("block", pa.int32()), ("channel", pa.string()), ("payload", pa.binary())])
+_BUNDLE_ROWS = 1 << 16
+SCHEMA = pa.schema([("block", pa.int32()), ("channel", pa.string()), ("payload", pa.binary())])
 
 
 def run_task(task: Task, batches: Batches) -> Batches:
@@ -30,6 +31,14 @@ def run_export(export: RowWriter, batches: Batches) -> Batches:
     """Turn each block's messages into rows for the caller."""
     for block, inbox in _inboxes(batches):
         yield export(block, inbox)
+
+
+def bundled(work: Callable[[Batches], Batches], names: list[str], batches: Batches) -> Batches:
+    """Do `work`, and turn each batch that it yields into one row, a list of structs."""
+    for batch in work(batches):
+        for start in range(0, len(batch), _BUNDLE_ROWS):
+            rows = pa.StructArray.from_arrays(batch.slice(start, _BUNDLE_ROWS).columns, names)
+            yield pa.record_batch([pa.ListArray.from_arrays([0, len(rows)], rows)], ["rows"])
 
 
 def partition() -> int:
@@ -68,7 +77,7 @@ def _pack(messages: Iterable[tuple[int, Message]]) -> Batches:
         rows.append((block, channel, encode(payload, sender)))
         size += len(rows[-1][2])
         if size >= _BATCH_BYTES:
-            yield pa.record_batch(list(zip(*rows, strict=True)), schema=_SCHEMA)
+            yield pa.record_batch(list(zip(*rows, strict=True)), schema=SCHEMA)
             rows, size = [], 0
     if rows:
-        yield pa.record_batch(list(zip(*rows, strict=True)), schema=_SCHEMA)
+        yield pa.record_batch(list(zip(*rows, strict=True)), schema=SCHEMA)
