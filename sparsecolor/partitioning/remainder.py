@@ -80,7 +80,7 @@ class Remainder:
     @property
     def layers(self) -> Values:
         """Every vertex's layer, with all that remain in one more on top."""
-        return self.state.map(partial(_layers, self.num_layers))
+        return self.state.converted(partial(_layers, self.num_layers))
 
     @property
     def arboricity_bound(self) -> int:
@@ -93,7 +93,7 @@ class Remainder:
 
     def without_light(self, beta: int) -> Values:
         """Put the vertices with at most β neighbors in the next layer. Degrees are then stale."""
-        return self.state.map(partial(_remove, beta, self.num_layers))
+        return self.state.converted(partial(_remove, beta, self.num_layers))
 
     def followed_by(self, state: Values, tally: Payloads, layers: int, beta: int) -> "Remainder":
         """Return the remainder after `layers` more layers."""
@@ -131,7 +131,7 @@ def too_small(rest: Remainder, beta: int, options: Options) -> OptionError:
     )
 
 
-def _remove(beta: int, layer: int, _: Array, state: Array) -> Array:
+def _remove(beta: int, layer: int, state: Array) -> Array:
     return np.where((state >= 0) & (state <= beta), layered(layer), state)
 
 
@@ -146,7 +146,7 @@ def _add_pieces(state: Array, other: Array) -> Array:
     return np.where(state < 0, state, state + other)
 
 
-def _layers(top: int, _: Array, state: Array) -> Array:
+def _layers(top: int, state: Array) -> Array:
     return np.where(state < 0, layer_of(state), top)
 
 

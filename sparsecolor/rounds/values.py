@@ -55,9 +55,22 @@ class Values:
             parts.append(narrow(edit(np.arange(start, start + len(part)), part)))
         return Values(np.concatenate(parts))
 
+    def converted(self, convert: Callable[[Array], Array]) -> "Values":
+        """`map` by a function of the value alone, which the driver tabulates if that is quicker."""
+        if self.array is not None and self.table is None and len(self.array):
+            low, high = int(self.array.min()), int(self.array.max())
+            if 2 * (high - low) < len(self.array):
+                table = narrow(convert(np.arange(low, high + 1)))
+                parts = np.split(self.array, range(_SLICE, len(self.array), _SLICE))
+                found = [table.take(np.subtract(part, low, dtype=np.int64)) for part in parts]
+                return Values(np.concatenate(found))
+        return self.map(lambda _, values: convert(values))
+
     def capped(self, limit: int) -> "Values":
         """Lower the values above `limit` to it, so that a broadcast needs fewer bytes."""
-        return self.map(partial(_cap, limit))
+        if self.array is None or self.table is not None:
+            return self.map(partial(_cap, limit))
+        return Values(narrow(np.minimum(self.array, min(limit, np.iinfo(self.array.dtype).max))))
 
     def patched(self, vertices: Array, values: Array) -> "Values":
         """Replace the values of some vertices, as many as `BlockGraph.can_patch` allows."""

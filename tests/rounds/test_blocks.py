@@ -97,6 +97,12 @@ def test_patches_and_edits_apply_in_order(lookup):
         assert read(blocks, values.capped(200)) == {0: ends, 1: 200, 2: 1, 3: ends}
 
 
+@given(st.lists(st.integers(-128, 127), max_size=600) | st.lists(st.integers(-2, 1), min_size=9))
+def test_a_conversion_is_the_same_whether_or_not_it_is_tabulated(numbers):
+    values = Values(np.array(numbers, np.int8)).converted(lambda value: 300 * value + 1)
+    assert values.array.tolist() == [300 * number + 1 for number in numbers]
+
+
 def test_capped_values_are_broadcast_in_fewer_bytes():
     blocks, _, _ = load(nx.star_graph(200), lookup="broadcast")
     assert (blocks.degrees.array.itemsize, blocks.degrees.capped(100).array.itemsize) == (2, 1)

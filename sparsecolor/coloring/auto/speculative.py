@@ -109,7 +109,7 @@ def color_layers(
         step, inputs, pending = _next_round, {"state": state}, summary.total("weight")
         if not summary.total("tentative") and not summary.total("hubs_wait"):
             tier, pending = summary.largest("next_tier"), math.inf
-    return state.map(_colors), Classes.of(tally)
+    return state.converted(_colors), Classes.of(tally)
 
 
 def _first_round(
@@ -123,9 +123,9 @@ def _first_round(
 
 def _next_round(block: Block, state: Array, *, plan: _RoundPlan) -> BlockResult:
     # The narrowest type that has room for every state is also the quickest to work on.
-    largest = max(2 * plan.palettes.bound, plan.tier, np.abs(state).max(initial=0))
+    largest = max(2 * plan.palettes.bound, plan.tier, state.max(initial=0), -state.min(initial=0))
     state = state.astype(np.min_scalar_type(-largest - 2))
-    color, tentative = _colors(block.vertices, state), (state > 0) & (state & 1 > 0)
+    color, tentative = _colors(state), (state > 0) & (state & 1 > 0)
     pending = state == _waiting(plan.tier)
     unsettled = pending | tentative
     if tentative.any():
@@ -196,12 +196,12 @@ def _settle(_: int, pending: Subgraph) -> Payload:
     return {"vertices": pending.vertices, "colors": colors}
 
 
-def _colors(_: Array, state: Array) -> Array:
+def _colors(state: Array) -> Array:
     return np.maximum(state >> 1, -1)
 
 
 def _tally(state: Array) -> Payload:
-    return tally_colors(_colors(state, state))
+    return tally_colors(_colors(state))
 
 
 @kernel
@@ -243,8 +243,10 @@ def _pick_tentative(
         word = bit = 0
         while word < words and skipped >= count_ones(~taken[word]):
             skipped, word = skipped - count_ones(~taken[word]), word + 1
-        for half in 32, 16, 8, 4, 2, 1:
-            below = count_ones(~taken[word] >> bit & (1 << half) - 1)
+        vacant = ~taken[word]
+        for step in range(6):
+            half = 32 >> step
+            below = count_ones(vacant >> bit & (1 << half) - 1)
             bit, skipped = bit + half * (skipped >= below), skipped - below * (skipped >= below)
         color[row] = 64 * word + bit
         unsettled[row] = False
