@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _DESCRIPTION = "spark.job.description"
-# Connect does not tell a client how many cores there are.
-_ASSUMED_CORES = 8
+# Connect does not tell a client how many cores there are, or how much memory.
+_ASSUMED_CORES, _ASSUMED_FETCHABLE_BYTES = 8, 64 << 20
 # What Spark says when it cannot compute lost data again, or has tried too often.
 _LOSS = re.compile(
     r"(CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block \S+ not found|ExecutorLostFailure"
@@ -54,6 +54,16 @@ def int_setting(spark: SparkSession, key: str, default: int) -> int:
 def is_local(spark: SparkSession) -> bool:
     """Tell whether the cores are fixed: a cluster may yet grow."""
     return not is_connect(spark) and str(spark.sparkContext.master).startswith("local")
+
+
+def fetchable_bytes(spark: SparkSession) -> int:
+    """Return how much the driver may safely collect. Its JVM holds several copies meanwhile."""
+    if is_connect(spark):
+        return _ASSUMED_FETCHABLE_BYTES
+    context: Any = spark.sparkContext
+    heap = context._jvm.java.lang.Runtime.getRuntime().maxMemory()
+    allowed = context._jsc.sc().conf().getSizeAsBytes("spark.driver.maxResultSize", "1g")
+    return int(min(heap // 8, allowed // 2 or heap))
 
 
 def checkpoint(frame: DataFrame) -> DataFrame:

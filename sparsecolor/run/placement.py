@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 import re
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
@@ -16,14 +17,16 @@ from sparsecolor.engine import machine
 from sparsecolor.engine.cluster import Cluster
 from sparsecolor.engine.local import Envelope, LocalCluster, LocalTable
 from sparsecolor.launch import default_session
-from sparsecolor.options import Options
+from sparsecolor.options import DEFAULT_LOCAL_SPACE, Options
 from sparsecolor.problems import Problem
 from sparsecolor.rounds.blocks import loading
+from sparsecolor.rounds.blocks.ingest import InputStats
 from sparsecolor.tables import ArrowFrame, Frame, session_of
 
-#: A DataFrame that fits one task is finished on the driver, if its rows have up to this size.
-DRIVER_BYTES = 64 << 20
-#: One that Spark expects to have at most this size is fetched at once, and not read by a task.
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+#: A DataFrame that Spark expects to have at most this size is fetched at once, and read by no task.
 GLANCE_BYTES = 4 << 20
 _ROW_BYTES = 16
 # With a smaller `local_space`, tasks spend their time in the interpreter, where threads only queue.
@@ -66,14 +69,25 @@ def read_input(
         return local, loading.read_rows(local, ArrowFrame(table), colors_declare, problem.encoder)
     cluster = stack.enter_context(SparkCluster(spark, options.local_space, options.work_dir))
     source = loading.read_rows(cluster, rows, colors_declare, problem.encoder)
-    fits = source.stats.layout.blocks == 1 and source.stats.bytes_read <= DRIVER_BYTES
-    if engine == "spark" or rows.spark is None or not fits:
+    if engine == "spark" or rows.spark is None or not _suits_driver(spark, source.stats, options):
         return cluster, source
-    # Each further round would be a job with one task.
-    with session.jobs(spark, "sparsecolor: fetching a small graph"):
+    with session.jobs(spark, "sparsecolor: fetching the graph"):
         chunks = frame_of(source.chunks.among("edges", "colors")).collect()
+    threads = options.threads or min(threads_for(options), session.cores(spark))
+    local = LocalCluster(options.local_space, threads)
     local.journal = cluster.journal
     return local, loading.InputChunks(LocalTable([Envelope(*row) for row in chunks]), source.stats)
+
+
+def _suits_driver(spark: SparkSession, stats: InputStats, options: Options) -> bool:
+    """Tell whether the driver has room for the graph, and Spark no more cores to give it.
+
+    A small `local_space` and the join are ways to ask that no process hold the whole graph.
+    """
+    is_unbounded = options.local_space >= DEFAULT_LOCAL_SPACE and options.lookup != "join"
+    if stats.layout.blocks > 1 and not (is_unbounded and session.is_local(spark)):
+        return False
+    return stats.bytes_read <= min(machine.input_bytes(), session.fetchable_bytes(spark))
 
 
 def _glance(rows: Frame, local_space: int) -> pa.Table | None:

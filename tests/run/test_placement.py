@@ -3,6 +3,7 @@
 import random
 import threading
 from itertools import combinations
+from unittest.mock import Mock
 
 import networkx as nx
 import numpy as np
@@ -168,9 +169,22 @@ def test_auto_finishes_a_small_dataframe_on_the_driver(spark, monkeypatch, tmp_p
         assert dict(result.colors.collect()) == expected
     with sc.color(of_unknown_size, effort="high") as side_by_side:
         assert side_by_side.report.engine == "spark"
-    monkeypatch.setattr(placement, "DRIVER_BYTES", 10)
+    monkeypatch.setattr(machine, "memory", lambda: 1_000)
     with sc.color(of_unknown_size) as large:
         assert (large.report.engine, large.to_dict()) == ("spark", expected)
+
+
+def test_in_local_mode_the_driver_takes_a_split_graph_unless_tasks_must_be_bounded(
+    spark, monkeypatch
+):
+    def suits(megabytes=20, **options):
+        stats = Mock(bytes_read=megabytes << 20, layout=Mock(blocks=4))
+        return placement._suits_driver(spark, stats, Options(**options))
+
+    assert suits()
+    assert not (suits(megabytes=1_000) or suits(lookup="join") or suits(local_space=500_000))
+    monkeypatch.setattr(placement.session, "is_local", lambda _: False)
+    assert not suits()
 
 
 def test_a_dataframe_that_is_larger_than_its_plan_says_is_colored_whole(spark, monkeypatch):
