@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -110,8 +111,13 @@ def build_graph(cluster: Cluster, source: InputChunks, lookup: Lookup) -> BlockG
     return graph
 
 
-def load_colors(graph: BlockGraph, source: InputChunks) -> Values:
-    """Return the colors given in the input, -1 elsewhere. Ids outside the graph are passed over."""
+def load_colors(
+    graph: BlockGraph, source: InputChunks, restore: Callable[[list[Any]], list[Any]] = sorted
+) -> Values:
+    """Return the colors given in the input, -1 elsewhere. Ids outside the graph are passed over.
+
+    For an error, `restore` turns the rounds' ids into the caller's.
+    """
     with graph.round("given colors"):
         outcome = graph.run(
             partial(_match_colors, hubs=graph.routes.layout.hubs),
@@ -119,7 +125,7 @@ def load_colors(graph: BlockGraph, source: InputChunks) -> Values:
             combine={"color": np.maximum},
         )
     if repeated := outcome.summary.concat("repeated").tolist():
-        examples = ", ".join(map(repr, sorted(repeated)[:5]))
+        examples = ", ".join(map(repr, restore(sorted(repeated)[:5])))
         raise InputError(f"Some ids are given more than one color, such as {examples}.")
     return outcome.values["color"]
 
