@@ -56,12 +56,12 @@ class Measurement:
         return (self.facts or {}).get(fact, "")
 
 
-def start_session(graphframes: bool = False) -> SparkSession:
+def start_session(graphframes: bool = False, heap: str = "10g") -> SparkSession:
     """Start local Spark on the cores that this process may use, and warm it up."""
     os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
     settings = {
         "spark.master": f"local[{len(psutil.Process().cpu_affinity())}]",
-        "spark.driver.memory": "10g",
+        "spark.driver.memory": heap,
         "spark.driver.maxResultSize": "0",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
@@ -112,13 +112,36 @@ def facts_of(result: Any) -> dict[str, Any]:
 
 
 def colored(edges: Any, **options: Any) -> dict[str, Any]:
-    """Color a graph, up to a verified and materialized result."""
+    """Color a graph, up to a verified and materialized result. A DataFrame stays on Spark."""
+    if isinstance(edges, DataFrame):
+        options.setdefault("engine", "spark")
     return facts_of(sc.color(edges, **options))
 
 
 def on_one_core(model: str, edges: int) -> dict[str, Any]:
     """Color a graph that `graph` has stored, without Spark."""
-    return {"num_colors": one_core.color_parquet(DATA / f"{model}-{edges}", DATA / "one.parquet")}
+    with arrow_threads(1):
+        colors = one_core.color_parquet(DATA / f"{model}-{edges}", DATA / "one.parquet")
+    return {"num_colors": colors}
+
+
+@contextmanager
+def arrow_threads(count: int) -> Iterator[None]:
+    """Limit Arrow's threads for a while."""
+    before = pa.cpu_count()
+    pa.set_cpu_count(count)
+    try:
+        yield
+    finally:
+        pa.set_cpu_count(before)
+
+
+def seconds_by_kind(rounds: Iterable[dict[str, Any]], digits: int = 0) -> str:
+    """Say where a report's time went."""
+    seconds: dict[str, float] = {}
+    for entry in rounds:
+        seconds[entry["kind"]] = seconds.get(entry["kind"], 0) + entry["seconds"]
+    return ", ".join(f"{kind} {total:.{digits}f}" for kind, total in seconds.items())
 
 
 def measure(
@@ -144,7 +167,7 @@ def measure(
             if time.perf_counter() - start > limit:
                 context.cancelJobGroup(group)
 
-    _return_free_memory()
+    return_free_memory()
     context.setJobGroup(group, "benchmark")
     before, start, watcher = shuffled(), time.perf_counter(), threading.Thread(target=watch)
     watcher.start()
@@ -168,10 +191,10 @@ def side_by_side(
 ) -> dict[str, Measurement]:
     """Let the contenders take turns, so that noise hits all alike, and take their median runs."""
     turns = [{name: measure(spark, work) for name, work in works.items()} for _ in range(repeats)]
-    return {name: _median([turn[name] for turn in turns]) for name in works}
+    return {name: median_run([turn[name] for turn in turns]) for name in works}
 
 
-def _median(runs: list[Measurement]) -> Measurement:
+def median_run(runs: list[Measurement]) -> Measurement:
     """Return the run with the median time, with the range of times and the peak memory of all."""
     runs = sorted(runs, key=lambda run: run.seconds)
     peaks = {f"{kind}_mb": max(getattr(run, f"{kind}_mb") for run in runs) for kind in _PROCESSES}
@@ -179,7 +202,7 @@ def _median(runs: list[Measurement]) -> Measurement:
     return replace(runs[len(runs) // 2], spread=spread, **peaks)
 
 
-def _return_free_memory() -> None:
+def return_free_memory() -> None:
     """Keep what one contender freed out of the next one's peak."""
     gc.collect()
     pa.default_memory_pool().release_unused()

@@ -22,6 +22,7 @@ from benchmarks.harness import (
     graph,
     measure,
     on_one_core,
+    seconds_by_kind,
     side_by_side,
     start_session,
     stored,
@@ -31,19 +32,26 @@ from benchmarks.harness import (
 _COLUMNS = ["Colors", "Rounds", "Shuffle MB", "Driver MB", "Worker MB", "Seconds by kind of round"]
 
 
-def growth(spark: SparkSession, repeats: int) -> None:
-    """A hundred million Chung-Lu edges against one tuned core, and a star of twenty million."""
+def growth(repeats: int) -> None:
+    """A hundred million Chung-Lu edges and a star of twenty million, on Spark with a 2 GB heap."""
+    with multiprocessing.get_context("spawn").Pool(1) as process:
+        process.apply(_growth, [repeats])
+
+
+def _growth(repeats: int) -> None:
+    warnings.simplefilter("ignore")
+    spark = start_session(heap="2g")
     edges = graph(spark, "chung-lu", 100 * MILLION)
     star = stored(
         spark, "star", lambda: spark.range(20 * MILLION).selectExpr("-1L AS src", "id AS dst")
     )
     works = {
-        "join": partial(colored, edges, lookup="join"),
         "broadcast": partial(colored, edges),
         "one tuned core": partial(on_one_core, "chung-lu", 100 * MILLION),
+        "join": partial(colored, edges, lookup="join"),
+        "star, by join": partial(colored, star, lookup="join"),
     }
     runs = side_by_side(spark, works, repeats)
-    runs["star, by join"] = measure(spark, partial(colored, star, lookup="join"))
     rows = ([name, run.time, *_cells(run)] for name, run in runs.items())
     table("A hundred million edges", ["Method", "Time", *_COLUMNS], rows)
 
@@ -64,14 +72,7 @@ def local_space(spark: SparkSession, repeats: int) -> None:
 
 def _cells(run: Measurement) -> list[Any]:
     memory = run.shuffle_mb, run.driver_mb, run.worker_mb
-    return [run["num_colors"], run["rounds"], *memory, _profile(run)]
-
-
-def _profile(run: Measurement) -> str:
-    seconds: dict[str, float] = {}
-    for entry in run["entries"]:
-        seconds[entry["kind"]] = seconds.get(entry["kind"], 0) + entry["seconds"]
-    return ", ".join(f"{kind} {total:.0f}" for kind, total in seconds.items())
+    return [run["num_colors"], run["rounds"], *memory, seconds_by_kind(run["entries"])]
 
 
 def conflicts(spark: SparkSession, repeats: int) -> None:

@@ -52,7 +52,8 @@ def floor(spark: SparkSession, repeats: int) -> None:
             edges = graph(spark, model, 10 * MILLION)
             works = {
                 "floor": partial(peers.floor, edges),
-                "auto": partial(colored, edges),
+                "auto": partial(colored, edges, engine="auto"),
+                "spark": partial(colored, edges),
                 "join": partial(colored, edges, lookup="join"),
                 "effort low": partial(colored, edges, effort="low"),
                 "one core": partial(on_one_core, model, 10 * MILLION),
@@ -82,11 +83,12 @@ def crossover(spark: SparkSession, repeats: int) -> None:
     def rows() -> Iterator[list[Any]]:
         for size in MILLION // 100, MILLION // 10, MILLION, 3 * MILLION:
             edges = graph(spark, "chung-lu", size)
-            works = {"floor": partial(peers.floor, edges), "auto": partial(colored, edges)}
+            ours = partial(colored, edges, engine="auto")
+            works = {"floor": partial(peers.floor, edges), "auto": ours}
             runs = side_by_side(spark, works | _faster_library(spark, edges), repeats)
-            floor, ours, peer = runs.values()
-            cells = [f"{ours.seconds:.2f} s", f"{ours.seconds / floor.seconds:.1f}", ours.jobs]
-            yield [size, *cells, ours["num_colors"], f"{peer.seconds:.2f} s", peer["num_colors"]]
+            floor, run, peer = runs.values()
+            cells = [f"{run.seconds:.2f} s", f"{run.seconds / floor.seconds:.1f}", run.jobs]
+            yield [size, *cells, run["num_colors"], f"{peer.seconds:.2f} s", peer["num_colors"]]
 
     table("Crossover", ["Edges", "Time", "Floors", "Jobs", "Colors", "Collect", "Colors"], rows())
 
@@ -126,7 +128,7 @@ def strings(spark: SparkSession, repeats: int) -> None:
             edges = graph(spark, model, 10 * MILLION, strings=True)
             works = {
                 "floor": partial(peers.floor, edges),
-                "auto": partial(colored, edges),
+                "spark": partial(colored, edges),
             }
             runs = side_by_side(spark, works, repeats)
             yield from ([model, name, *_cells(run, runs["floor"])] for name, run in runs.items())
