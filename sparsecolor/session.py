@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _DESCRIPTION = "spark.job.description"
-# Connect does not tell a client how many cores there are, or how much memory.
-_ASSUMED_CORES, _ASSUMED_FETCHABLE_BYTES = 8, 64 << 20
+# Connect does not tell a client how many cores there are.
+_ASSUMED_CORES = 8
 # What Spark says when it cannot compute lost data again, or has tried too often.
 _LOSS = re.compile(
     r"(CHECKPOINT_RDD_BLOCK_ID_NOT_FOUND|Checkpoint block \S+ not found|ExecutorLostFailure"
@@ -57,9 +57,7 @@ def is_local(spark: SparkSession) -> bool:
 
 
 def fetchable_bytes(spark: SparkSession) -> int:
-    """Return how much the driver may safely collect. Its JVM holds several copies meanwhile."""
-    if is_connect(spark):
-        return _ASSUMED_FETCHABLE_BYTES
+    """Return how much a classic driver may safely collect. Its JVM holds several copies."""
     context: Any = spark.sparkContext
     heap = context._jvm.java.lang.Runtime.getRuntime().maxMemory()
     allowed = context._jsc.sc().conf().getSizeAsBytes("spark.driver.maxResultSize", "1g")

@@ -26,6 +26,8 @@ from sparsecolor.tables import ArrowFrame, Frame, session_of
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+#: The most that is fetched where the driver's memory is unknown, or must not decide.
+DRIVER_BYTES = 64 << 20
 #: A DataFrame that Spark expects to have at most this size is fetched at once, and read by no task.
 GLANCE_BYTES = 4 << 20
 _ROW_BYTES = 16
@@ -87,7 +89,8 @@ def _suits_driver(spark: SparkSession, stats: InputStats, options: Options) -> b
     is_unbounded = options.local_space >= DEFAULT_LOCAL_SPACE and options.lookup != "join"
     if stats.layout.blocks > 1 and not (is_unbounded and session.is_local(spark)):
         return False
-    return stats.bytes_read <= min(machine.input_bytes(), session.fetchable_bytes(spark))
+    fetchable = DRIVER_BYTES if session.is_connect(spark) else session.fetchable_bytes(spark)
+    return stats.bytes_read <= min(machine.input_bytes(), fetchable)
 
 
 def _glance(rows: Frame, local_space: int) -> pa.Table | None:
