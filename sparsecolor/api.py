@@ -42,13 +42,15 @@ def color(
     precolored: ColorsLike | None = None,
     previous: ColorsLike | None = None,
     forbidden: ForbiddenLike | None = None,
+    split: str | bool | None = None,
     **options: Unpack[ColorOptions],
 ) -> ColoringResult:
     """Color the vertices so that no two neighbors match, and check that before returning.
 
     Args:
-        graph: A `Graph` from `read_graph`, a path, a Spark or pandas DataFrame of edges, a
-            GraphFrame, a NetworkX graph, a SciPy sparse matrix or pairs. Edges are undirected.
+        graph: A `Graph` from `read_graph`, a path, a data frame of edges (Spark, pandas, Polars,
+            DuckDB or Arrow), a GraphFrame, a graph of NetworkX, igraph or rustworkx, a SciPy
+            sparse matrix or pairs. Edges are undirected.
         algorithm: `auto`, which uses the fewest colors, or one of the paper's: `linear`,
             `superlinear`, `quadratic`, `superquadratic` and `derandomized`.
         src, dst: The columns that hold the ends of an edge.
@@ -59,6 +61,7 @@ def color(
             conflict are colored anew.
         forbidden: A DataFrame (id, color) of colors that vertices must not take, or a dict with a
             color or a list of them for each.
+        split: The character between several ids in one cell, or False if a cell is one id.
         **options: `num_colors`, to use exactly so many as evenly as possible, `effort`, `balance`,
             `epsilon`, `arboricity`, `beta`, `partition_method`, `depth`, `query_budget`,
             `initial`, `palette_factor`, `lookup`, `local_space`, `self_loops`, `work_dir`,
@@ -73,7 +76,9 @@ def color(
     checked = Options.of(algorithm=algorithm, **options)
     if distance not in (1, 2) or isinstance(distance, bool):
         raise OptionError(f"distance must be 1 or 2, not {distance!r}.")
-    origin = graph_of(graph, src=src, dst=dst, vertices=vertices)
+    origin = graph_of(
+        graph, src=src, dst=dst, vertices=vertices, split=split, engine=checked.engine
+    )
     problem = (problems.vertex_problem if distance == 1 else problems.distance_two_problem)(origin)
     return run_coloring(problem, origin, checked, precolored, previous, forbidden)
 
@@ -86,13 +91,15 @@ def color_conflicts(
     precolored: ColorsLike | None = None,
     previous: ColorsLike | None = None,
     forbidden: ForbiddenLike | None = None,
+    split: str | bool | None = None,
     **options: Unpack[ItemOptions],
 ) -> ColoringResult:
     """Color items so that those which share a resource differ. `colors` is (id, color).
 
-    `table` is a Spark or pandas DataFrame or a path, with a row for each use of a `resource` by an
-    `item`. `resource` may be several columns, and a column may hold arrays. An item with only
-    nulls or empty arrays uses nothing. Of a sparse matrix, the columns are the items.
+    `table` is a data frame or a path, with a row for each use of a `resource` by an `item`.
+    `resource` may be several columns. In a cell, a list is several resources and a tuple is one.
+    An item with only nulls or empty lists uses nothing. An (n, k) array has item i in row i. Of a
+    sparse matrix the columns are the items, or with `item="row", resource="column"` the rows.
     The other arguments are those of `color`, less the ones that choose a partition or algorithm.
 
     Example:
@@ -102,7 +109,7 @@ def color_conflicts(
         (2, ['pay', 'refund'])
     """
     checked = Options.of(**options)
-    problem = problems.conflict_problem(uses_of(table, item, resource))
+    problem = problems.conflict_problem(uses_of(table, item, resource, split, checked.engine))
     return run_coloring(problem, None, checked, precolored, previous, forbidden)
 
 
@@ -114,6 +121,7 @@ def color_edges(
     precolored: ColorsLike | None = None,
     previous: ColorsLike | None = None,
     forbidden: ForbiddenLike | None = None,
+    split: str | bool | None = None,
     **options: Unpack[ItemOptions],
 ) -> ColoringResult:
     """Color edges so that those which share a vertex differ.
@@ -123,10 +131,9 @@ def color_edges(
     `color_conflicts`.
     """
     checked = Options.of(**options)
-    origin = graph_of(graph, src=src, dst=dst)
-    return run_coloring(
-        problems.edge_problem(origin), origin, checked, precolored, previous, forbidden
-    )
+    origin = graph_of(graph, src=src, dst=dst, split=split, engine=checked.engine)
+    problem = problems.edge_problem(origin)
+    return run_coloring(problem, origin, checked, precolored, previous, forbidden)
 
 
 def partition(
@@ -137,6 +144,7 @@ def partition(
     src: str = "src",
     dst: str = "dst",
     vertices: VerticesLike | None = None,
+    split: str | bool | None = None,
     **options: Unpack[PartitionOptions],
 ) -> PartitionResult:
     """Give each vertex a layer, such that it has at most β neighbors in its own or higher layers.
@@ -151,5 +159,7 @@ def partition(
     """
     checked = Options.of(beta=beta, partition_method=partition_method or "lca", **options)
     checked.refuse("a partition", "algorithm", "effort", "balance", "num_colors")
-    origin = graph_of(graph, src=src, dst=dst, vertices=vertices)
+    origin = graph_of(
+        graph, src=src, dst=dst, vertices=vertices, split=split, engine=checked.engine
+    )
     return run_partition(problems.vertex_problem(origin), origin, checked)

@@ -21,8 +21,10 @@ from sparsecolor.arrays.spelling import is_plain, precedes, ranks, spell, unspel
 from sparsecolor.coloring.conflicts import ITEM_TAG, RESOURCE_TAG
 from sparsecolor.errors import InputError, SparseColorWarning
 from sparsecolor.io import Graph
+from sparsecolor.io.account import Account
 from sparsecolor.io.kinds import TableLike
 from sparsecolor.io.tables import Uses, value_table
+from sparsecolor.report import InputFacts
 from sparsecolor.rounds.blocks.ingest import BAD_COLOR, EDGE, FORBIDDEN, VERTEX, InputStats
 from sparsecolor.tables import Frame, session_of, typed, union
 from sparsecolor.tables.collation import one_spelling
@@ -57,6 +59,7 @@ class Problem:
     spark: SparkSession | None = None
     is_adjacency: bool = False
     has_roles: bool = True
+    account: Account | None = None
 
     @property
     def has_items(self) -> bool:
@@ -86,6 +89,14 @@ class Problem:
             # Spark hands rows to Python a cell at a time, so even a constant column costs time.
             return self.rows if self.has_roles else self.rows.select(src="src", dst="dst")
         return one_spelling(self.rows, collated, shared=self.kind != "conflicts")
+
+    def reviewed_input(self, head: pa.Table | None) -> InputFacts | None:
+        """Say what was read. The ids of a Spark DataFrame get their review here, by its `head`."""
+        if self.account is None:
+            return None
+        if head is not None:
+            head = head.filter(pc.equal(head["role"], EDGE)).select(["src", "dst"])
+        return self.account.reviewed(head).facts()
 
     def with_colors(self, colors: Any, what: str) -> Problem:
         """Add to the rows the colors that a table gives, or forbids. Ids widen to hold its ids."""
@@ -171,7 +182,8 @@ def conflict_problem(uses: Uses) -> Problem:
     """Items differ if they share a resource."""
     rows = uses.frame.select(src="item", dst="resource", role=EDGE)
     spark = session_of(rows) or uses.spark
-    return Problem("conflicts", rows, (uses.items, uses.resources), uses.items, spark)
+    types = uses.items, uses.resources
+    return Problem("conflicts", rows, types, uses.items, spark, account=uses.account)
 
 
 def forbidden_rows(forbidden: Any, keys: Sequence[str]) -> Any:
@@ -206,9 +218,8 @@ def _graph_problem(kind: str, graph: Graph, declared: Frame | None) -> Problem:
     ids = graph.id_type
     parts = [graph.edge_frame.select(src="src", dst="dst", role=EDGE)]
     parts += [] if declared is None else [declared.select(src="id", dst="id", role=VERTEX)]
-    return Problem(
-        kind, union(parts), (ids, ids), ids, graph.spark, graph.is_adjacency, len(parts) > 1
-    )
+    problem = Problem(kind, union(parts), (ids, ids), ids, graph.spark, graph.is_adjacency)
+    return replace(problem, has_roles=len(parts) > 1, account=graph.account)
 
 
 def _as_forbidden(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -1,6 +1,7 @@
 """Colors that come with the input: `precolored` ones, and those of a `previous` run."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,14 @@ _EXAMPLES = 3
 # A task keeps a bit for each of its vertices and each given color, up to this many for each edge
 # that it may hold.
 _BITS = 256
+
+
+class BadColors(InputError):
+    """Given colors cannot be kept. A run fills the `template` again, with the caller's own ids."""
+
+    def __init__(self, template: str, ids: list[Any], skip: int = 0) -> None:
+        super().__init__(template.format(*(id_[skip:] if skip else id_ for id_ in ids)))
+        self.template, self.ids = template, ids
 
 
 @dataclass(frozen=True)
@@ -116,11 +125,12 @@ def refuse_clashes(graph: BlockGraph, found: Payloads, skip: int = 0) -> None:
     """Fail if fixed colors contradict each other. Ids are shown without `skip` leading tags."""
     if count := found.total("conflicts"):
         ends = np.stack([found.concat("tails"), found.concat("heads")], axis=1)[:_EXAMPLES]
-        pairs = [[id_[skip:] if skip else id_ for id_ in graph.ids_of(pair)] for pair in ends]
-        examples = "; ".join(f"{one!r} and {other!r}" for one, other in pairs)
-        raise InputError(
+        examples = "; ".join(["{!r} and {!r}"] * len(ends))
+        raise BadColors(
             f"precolored has {count:,} conflicts, pairs that must differ but share a color, such "
-            f"as {examples}. Change or leave out one color of each pair."
+            f"as {examples}. Change or leave out one color of each pair.",
+            [id_ for pair in ends for id_ in graph.ids_of(pair)],
+            skip,
         )
 
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import pyarrow as pa
 
 from sparsecolor.coloring.dispatch import color_problem
+from sparsecolor.coloring.given import BadColors
 from sparsecolor.coloring.slots.forbidden import Forbidden, load_forbidden
 from sparsecolor.engine.cluster import Release
 from sparsecolor.engine.restart import restarting
@@ -60,9 +61,12 @@ def run_coloring(
         given = None if colors is None else loading.load_colors(graph, run.source)
         barred = Forbidden() if forbidden is None else run.load_forbidden()
         run.forget_input()
-        coloring, classes = color_problem(
-            graph, options, given, barred, has_items=problem.has_items, repair=previous is not None
-        )
+        kinds = {"has_items": problem.has_items, "repair": previous is not None}
+        try:
+            coloring, classes = color_problem(graph, options, given, barred, **kinds)
+        except BadColors as error:
+            ids = (problem.restore([id_])[0] for id_ in error.ids)
+            raise InputError(error.template.format(*ids)) from None
         if (stored := run.engine.inherited_result()) is not None:
             coloring, classes = inherit_colors(stored, problem, graph, coloring, given)
         clique = problem.restore(graph.ids_of(coloring.clique))
@@ -107,6 +111,7 @@ class Run:
         colors_declare = task.get("given") == "precolored"
         self.engine, self.source = placement.read_input(stack, problem, options, colors_declare)
         self.stats = stats = self.source.stats
+        self._input = problem.reviewed_input(stats.head)
         if stats.self_loops:
             found = f"The graph has {stats.self_loops:,} self-loops"
             if options.self_loops == "error":
@@ -173,6 +178,7 @@ class Run:
             edges=edges,
             max_degree=degree,
             details=dict(details),
+            input=self._input,
             self_loops=self.stats.self_loops,
             engine=self.engine.name,
             options=asdict(self._options),

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pyarrow as pa
 
 from sparsecolor.errors import OptionError
-from sparsecolor.io import Graph, graph_of, objects, uses_of
+from sparsecolor.io import Graph, frames, graph_of, objects, uses_of
 from sparsecolor.io.kinds import (
     ColorsLike,
     ColumnLike,
@@ -34,6 +34,9 @@ from sparsecolor.verification import in_process, on_spark
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
+
+# So many rows of a DataFrame are searched for lists in cells and for ids that look alike.
+_REVIEWED_ROWS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +117,7 @@ def verify(
     resource: ResourcesLike | None = None,
     precolored: ColorsLike | None = None,
     forbidden: ForbiddenLike | None = None,
+    split: str | bool | None = None,
     engine: EngineName | None = None,
 ) -> Verification:
     """Check a coloring, from this library or any other. Self-loops are ignored.
@@ -128,15 +132,26 @@ def verify(
     """
     if distance not in (1, 2):
         raise OptionError(f"distance must be 1 or 2, not {distance!r}.")
+    colors = _read_once(colors)
+    if item is not None or resource is not None:
+        if (src, dst) != ("src", "dst") or vertices is not None:
+            raise OptionError(
+                "item and resource read a table of conflicts, and src, dst and vertices a graph. "
+                "Give only one kind."
+            )
+    elif objects.is_matrix(graph) and _colors_rows(colors):
+        item, resource = "row", "column"
     source: Graph | Uses | None = None
     if item is None and resource is None and not _is_table_of_uses(graph, colors):
         try:
-            source = graph_of(graph, src=src, dst=dst, vertices=vertices)
+            source = graph_of(
+                graph, src=src, dst=dst, vertices=vertices, split=split, engine=engine
+            )
         except NotSquareError:
             source = None
     if source is None:
         names = "item" if item is None else item, "resource" if resource is None else resource
-        source = uses_of(graph, *names)
+        source = uses_of(graph, *names, split, engine)
     ids = source.items if isinstance(source, Uses) else source.id_type
     keys = ("src", "dst") if _colors_edges(colors, ids) else ("id",)
     if isinstance(source, Uses) + (distance == 2) + (len(keys) == 2) > 1:
@@ -164,6 +179,7 @@ def verify_partition(
     src: str = "src",
     dst: str = "dst",
     vertices: VerticesLike | None = None,
+    split: str | bool | None = None,
     engine: EngineName | None = None,
 ) -> PartitionCheck:
     """Check that `layers`, a result, a dict or a DataFrame (id, layer), is a β-partition."""
@@ -173,8 +189,8 @@ def verify_partition(
         beta = layers.beta
     else:
         raise OptionError("Give beta, to check a table of layers against it.")
-    source = graph_of(graph, src=src, dst=dst, vertices=vertices)
-    values = {"the layers": layers}
+    source = graph_of(graph, src=src, dst=dst, vertices=vertices, split=split, engine=engine)
+    values = {"the layers": _read_once(layers)}
     joins, spark, rows, declared, tables = _placed(source, values, ("id",), "layer", engine)
     faults = joins.partition_faults(rows, declared, tables[0], beta)
     return PartitionCheck(joins.count(faults), _frames(faults), spark)
@@ -182,6 +198,18 @@ def verify_partition(
 
 def _frames(faults: dict[str, Any]) -> dict[str, Frame]:
     return {name: as_frame(rows) for name, rows in faults.items()}
+
+
+def _read_once(values: Any) -> Any:
+    """Bring a data frame of any library to a form whose columns can be looked at."""
+    return values if (table := frames.as_table(values)) is None else table
+
+
+def _colors_rows(colors: Any) -> bool:
+    if not isinstance(colors, ColoringResult):
+        return False
+    read, details = colors.report.input, colors.report.details
+    return details.get("method") == "rows" or bool(read and read["columns"] == ["row", "column"])
 
 
 def _is_table_of_uses(graph: Any, colors: Any) -> bool:
@@ -222,6 +250,9 @@ def _placed(
     else:
         ids, spark = source.id_type, source.spark
         rows, declared = source.edge_frame, source.declared_frame
+    account, has_text = source.account, any(map(pa.types.is_string, rows.schema.types))
+    if account is not None and not account.is_reviewed and rows.spark is not None and has_text:
+        account.reviewed(as_frame(rows.to_spark().limit(_REVIEWED_ROWS)).to_arrow())
     tables = {what: value_table(given, keys, value, what, ids) for what, given in values.items()}
     types = {
         f"{what}'s {key}": table.id_type(position)

@@ -93,3 +93,8 @@ def test_more_given_colors_than_a_task_keeps_apart(space, lookup):
     assert_proper(graph, result.colors)
     assert fixed.items() <= result.colors.items()
     assert result.count == len(fixed) + 1
+
+
+def test_clashing_edges_are_named_as_the_caller_knows_them():
+    with pytest.raises(InputError, match=r"such as \(1, 2\) and \(2, 3\)"):
+        sc.color_edges([(1, 2), (2, 3)], precolored={(1, 2): 0, (3, 2): 0})

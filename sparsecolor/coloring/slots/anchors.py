@@ -33,7 +33,7 @@ from sparsecolor.rounds.values import Values
 class Anchored:
     """An image of a graph or of a table. The latter becomes a graph too, if its pairs are few.
 
-    Vertex v has the number v in it, and the anchor of color c follows the vertices by c.
+    Its ids are those of items. They number the vertices first, and then the anchors by color.
     """
 
     image: Image
@@ -51,7 +51,8 @@ class Anchored:
             has_items = bounds.pairs > 0 and not pairs.are_few(graph, bounds)
             conflicts = _uses if has_items else partial(pairs.item_pairs, most=graph.local_space)
         rows = partial(_rows, conflicts=conflicts, size=graph.num_vertices, has_items=has_items)
-        edges = read_edges(graph, "anchors", rows, {"color": color, "forbidden": forbidden.pairs})  # type: ignore[dict-item]
+        inputs: dict[str, Any] = {"color": color, "forbidden": forbidden.pairs}
+        edges = read_edges(graph, "anchors", rows, inputs)
         image = Image.build(graph, color.map(_label), edges)
         return Anchored(image, has_items, forbidden.classes.colors)
 

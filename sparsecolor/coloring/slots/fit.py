@@ -16,14 +16,17 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.coloring.balance import Palette, balance
 from sparsecolor.coloring.check import check_coloring
 from sparsecolor.coloring.conflicts.check import check_items
+from sparsecolor.coloring.given import BadColors
 from sparsecolor.coloring.slots.anchors import Anchored
 from sparsecolor.coloring.slots.forbidden import EXAMPLES, Forbidden, trade_colors
 from sparsecolor.coloring.state import Classes, Coloring, tally_colors
 from sparsecolor.engine.messages import Payload, Payloads
-from sparsecolor.errors import InputError, OptionError, SparseColorWarning, VerificationError
+from sparsecolor.errors import OptionError, SparseColorWarning, VerificationError
 from sparsecolor.options import Options
 from sparsecolor.rounds.graph import BlockGraph, BlockResult, Input, RoundResult
 from sparsecolor.rounds.values import Values
+
+_WITHOUT_PREVIOUS = " Without previous, all colors are free to change."
 
 
 @dataclass
@@ -42,9 +45,8 @@ class Slots:
         """Return a checked coloring and its classes, given those of `start`."""
         count, color, bound = self.options.num_colors, self.start.color, self.start.palette_bound
         if self.forbidden.pairs and self.given is None and classes.palette:
-            color = trade_colors(
-                self.graph, color, self.forbidden, max(classes.palette, count or 0)
-            )
+            palette = max(classes.palette, count or 0)
+            color = trade_colors(self.graph, color, self.forbidden, palette)
         review = self._review(color)
         self._refuse_given(review.summary)
         fixed, classes = review.values["fixed"], Classes.of(review.tally)
@@ -55,13 +57,14 @@ class Slots:
         if count is not None or self.options.balance:
             color, classes = self._fill(color, fixed, classes, colors)
             color = self._even_out(color, fixed, classes, colors)
-        coloring, classes = self._check(
-            replace(self.start, color=color, palette_bound=count or bound)
-        )
+        coloring = replace(self.start, color=color, palette_bound=count or bound)
+        coloring, classes = self._check(coloring)
         if len(classes.colors) < len(colors):
             raise OptionError(
                 f"Found no coloring that uses all of num_colors={count} colors, though none is "
                 f"proved impossible. Too few are free to move: the best uses {len(classes.colors)}."
+                + _WITHOUT_PREVIOUS
+                * self.repair
             )
         return coloring, classes
 
@@ -89,10 +92,11 @@ class Slots:
             )
         if not self.repair and (clashes := review.total("clashes")):
             found = self.graph.ids_of(review.concat("examples")[:EXAMPLES])
-            examples = ", ".join(repr(id_[1:] if self.has_items else id_) for id_ in found)
-            raise InputError(
+            examples = ", ".join(["{!r}"] * len(found))
+            raise BadColors(
                 f"precolored gives {clashes:,} ids a color that is forbidden to them, such as "
-                f"{examples}. Leave each out of one of the two."
+                f"{examples}. Leave each out of one of the two.",
+                found,
             )
 
     def _recolor(self, color: Values, fixed: Values, old: Classes) -> tuple[Values, Classes, int]:
@@ -126,7 +130,7 @@ class Slots:
             raise OptionError(f"num_colors={count} is proved impossible: {proof}. {fewest}")
         if classes.palette > count:
             advice = " effort='high' searches longer." * (self.options.effort != "high")
-            advice += " Without previous, all colors are free to change." * self.repair
+            advice += _WITHOUT_PREVIOUS * self.repair
             raise OptionError(
                 f"Found no coloring with num_colors={count}, though it is not proved impossible: "
                 f"the conflicts need at least {needed:,}. {fewest}{advice}"
