@@ -1,36 +1,44 @@
-"""Recover a sparse Jacobian from one product for each color.
+"""Solve a nonlinear equation on a grid with SciPy, from a few evaluations for each derivative.
 
-Columns that share no row can be probed together: their entries land in different rows.
+The Bratu problem asks for u with Δu + exp(u) = 0 on a square. Its residual is the gradient of an
+energy, so the residual's Jacobian is also a Hessian, and all three colorings apply to it.
 """
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
+from scipy import optimize, sparse
 
 import sparsecolor as sc
 
+# A complex step gives a directional derivative with no cancellation, however small it is.
+STEP = 1e-20
 
-def run(size: int) -> tuple[sparse.coo_array, sparse.coo_array, int]:
-    """Return the recovered and true Jacobians of a diffusion on a grid, and the products used."""
-    line = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(size, size))
+
+def run(size: int) -> dict[str, tuple[int, float]]:
+    """Return each method's evaluations, and its largest difference from the dense derivative."""
+    line = sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (size, size))
     laplacian = sparse.kronsum(line, line, format="csr")
-    point = np.random.default_rng(0).uniform(1, 2, size * size)
 
-    def product(direction: np.ndarray) -> np.ndarray:
-        """The derivative of x -> laplacian @ x**3 at `point`, along `direction`."""
-        return laplacian @ (3 * point**2 * direction)
+    def residual(u: np.ndarray) -> np.ndarray:
+        return laplacian @ u - np.exp(u) / (size + 1) ** 2
 
-    rows, columns = laplacian.nonzero()
-    pattern = pd.DataFrame({"column": columns, "row": rows})
-    with sc.color_conflicts(pattern, item="column", resource="row") as result:
-        colors = result.to_pandas()["color"].to_numpy()
-    compressed = np.column_stack([product(colors == color) for color in range(result.num_colors)])
-    recovered = sparse.coo_array((compressed[rows, colors[columns]], (rows, columns)))
-    return recovered, sparse.coo_array(laplacian * (3 * point**2)), result.num_colors
+    def derivative(u: np.ndarray, coloring: sc.DerivativeColoring) -> sparse.csr_array:
+        products = [residual(u + 1j * STEP * seed).imag / STEP for seed in coloring.seeds.T]
+        return coloring.recover(np.column_stack(products))
+
+    colorings = {
+        "Jacobian": sc.color_jacobian(laplacian),
+        "Hessian, direct": sc.color_hessian(laplacian),
+        "Hessian, by substitution": sc.color_hessian(laplacian, "substitution"),
+    }
+    start = np.zeros(size * size)
+    u = optimize.least_squares(residual, start, lambda u: derivative(u, colorings["Jacobian"])).x
+    dense = optimize.approx_fprime(u, residual)
+    return {
+        name: (coloring.num_colors, np.abs(derivative(u, coloring).toarray() - dense).max())
+        for name, coloring in colorings.items()
+    }
 
 
 if __name__ == "__main__":
-    recovered, exact, products = run(size=50)
-    print(
-        f"{products} products for 2,500 columns; largest error {abs(recovered - exact).max():.1e}"
-    )
+    for name, (products, error) in run(size=30).items():
+        print(f"{name}: {products} evaluations in place of 900, and a difference of {error:.0e}")

@@ -64,7 +64,9 @@ def color_hessian(
     return _color(recovery, Options.of(**options), pattern, row, column, shape)
 
 
-def _color(method: str, options: Options, *source: Any) -> DerivativeColoring:
+def _color(
+    method: str, options: Options, pattern: Any, row: str, column: str, shape: Any
+) -> DerivativeColoring:
     taken = DerivativeOptions.__annotations__
     options.refuse("a derivative", *(name for name in vars(options) if name not in taken))
     if find_spec("scipy") is None:
@@ -72,4 +74,4 @@ def _color(method: str, options: Options, *source: Any) -> DerivativeColoring:
     from sparsecolor.derivatives.pattern import Pattern
     from sparsecolor.derivatives.run import color_pattern
 
-    return color_pattern(Pattern.read(*source), method, options)
+    return color_pattern(Pattern.read(pattern, row, column, shape, options.engine), method, options)

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from sparsecolor.arrays.jit import Array
 from sparsecolor.errors import InputError, OptionError, reason
-from sparsecolor.io import id_table, objects
+from sparsecolor.io import frames, id_table, objects
 from sparsecolor.io.reading import Loader
 from sparsecolor.launch import active_session
 from sparsecolor.options import whole_number
@@ -45,25 +45,25 @@ class Pattern:
     shape: Shape | None
 
     @staticmethod
-    def read(source: Any, row: str, column: str, shape: Shape | None) -> Pattern:
+    def read(source: Any, row: str, column: str, shape: Shape | None, engine: str) -> Pattern:
         if shape is not None:
             if not (isinstance(shape, tuple | list) and len(shape) == 2):
                 raise OptionError(f"shape must be a pair (rows, columns), not {shape!r}.")
             rows, columns = (whole_number("A side of shape", n, 0, MAX_SIZE) for n in shape)
             shape = rows, columns
         if isinstance(source, str | os.PathLike):
-            source = _read_file(os.fspath(source), row, column)
+            source = _read_file(os.fspath(source), row, column, engine)
         if objects.is_matrix(source):
             entries = pa.table(list(objects.stored_entries(source)), ["row", "column"])
             if shape not in (None, source.shape):
                 raise OptionError(f"shape is {shape}, but the matrix has the shape {source.shape}.")
             return Pattern(ArrowFrame(entries), source.shape)
-        if not isinstance(source, Frame) and not hasattr(type(source), "columns"):
+        if (source_table := frames.as_table(source)) is None:
             raise InputError(
                 "A pattern is a SciPy sparse matrix, a Matrix Market file or a table of entries, "
                 f"not {type(source).__name__}. Pass a dense one as scipy.sparse.csr_array(pattern)."
             )
-        table = id_table(source, {"row": row, "column": column}, "the pattern")
+        table = id_table(source_table, {"row": row, "column": column}, "the pattern")
         for position, name in enumerate((row, column)):
             kind = table.id_type(position)
             if not (pa.types.is_integer(kind.arrow) or pa.types.is_null(kind.arrow)):
@@ -103,21 +103,31 @@ def as_matrix(rows: Array, columns: Array, shape: Shape, *, symmetric: bool) -> 
     return matrix + matrix.T if symmetric else matrix
 
 
-def _read_file(path: str, row: str, column: str) -> Any:
+def _read_file(path: str, row: str, column: str, engine: str) -> Any:
     """Return a Matrix Market file as a matrix, and any other input as a table.
 
     The readers of graphs lose a matrix's shape, and SciPy holds ten million entries with ease.
     """
-    loader = Loader(active_session())
+    loader = Loader(active_session(), stays=engine == "local")
     try:
         storage = storage_for(loader.session() if is_uri(path) else loader.spark, path)
         is_file = (entry := storage.stat(path)) is not None and not entry.is_folder
         start = storage.read(path, 1024) if is_file else b""
         if not (_BANNER in start.lower() or (is_file and ".mtx" in os.path.basename(path).lower())):
-            return loader.columns(path, (row, column))
+            return _read_table(loader, path, row, column)
         stream = pa.input_stream(pa.py_buffer(storage.read(path)), _CODECS.get(start[:2]))
         return sparse.coo_array(scipy.io.mmread(io.BytesIO(stream.read())))
     except (InputError, OptionError):
         raise
     except (OSError, ValueError, IndexError, OverflowError) as error:
         raise InputError(f"Cannot read {path}: {reason(error)}") from None
+
+
+def _read_table(loader: Loader, path: str, row: str, column: str) -> Frame:
+    graph = loader.graph(path, None, row, column)
+    if graph.declared_frame is not None:
+        raise InputError(
+            f"{path} holds a graph, which leaves open the matrix's diagonal and where its indices "
+            "start. Give a Matrix Market file, a SciPy matrix or a table of entries."
+        )
+    return graph.edge_frame.renamed(row, column)

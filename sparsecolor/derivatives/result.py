@@ -57,12 +57,12 @@ class DerivativeColoring(ColoringResult):
         rows, columns = self.shape
         expected = (self.num_colors, columns) if self._by_rows else (rows, self.num_colors)
         if products.shape != expected:
+            advice = "A table of entries needs shape= if the last rows or columns are empty."
+            advice = "Transpose them." if products.shape == expected[::-1] else advice
             raise InputError(
                 f"The products must have the shape {expected}, as "
                 f"{'seeds.T @ A' if self._by_rows else 'A @ seeds'} has for a matrix A of shape "
-                f"{self.shape}, but theirs is {products.shape}."
-                + " Transpose them."
-                * (products.shape == expected[::-1])
+                f"{self.shape}, but theirs is {products.shape}. {advice}"
             )
         if products.dtype.kind not in "biufc":
             raise InputError(f"The products must be numbers, not of type {products.dtype}.")

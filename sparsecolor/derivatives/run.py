@@ -135,6 +135,7 @@ def _in_one_task(matrix: sparse.csr_array, method: str, options: Options) -> _Ou
 class _Entries(Problem):
     """A Hessian's entries as edges, or a Jacobian's as uses of rows by columns."""
 
+    has_roles: bool = False
     is_hessian: bool = False
 
     @property
@@ -149,7 +150,7 @@ def _in_rounds(
     """The driver gets a color for each column. It gets the entries only to recover the matrix."""
     is_hessian, (row, column) = method in _HESSIAN, _turned(method, "row", "column")
     rows, types = pattern.entries.select(src=column, dst=row), (INDEX_TYPE, INDEX_TYPE)
-    problem = _Entries("vertices", rows, types, INDEX_TYPE, rows.spark, False, False, is_hessian)
+    problem = _Entries("vertices", rows, types, INDEX_TYPE, rows.spark, is_hessian=is_hessian)
     with ExitStack() as stack:
         run = Run(stack, problem, options, {"task": f"derivative by {method}"})
         graph = run.graph
@@ -157,29 +158,30 @@ def _in_rounds(
         coloring, _ = (solve if is_hessian else color_items)(graph, options)
         clique = np.array(graph.ids_of(coloring.clique), np.int64)
         kept, release = run.keep(coloring.color, "color", graph.num_vertices)
-        ids, values = (part.to_numpy() for part in kept.to_arrow().columns)
-        used_rows, columns = ids, ids
-        if not is_hessian:
-            used_rows, columns = ids[values < 0] // 2, ids[values >= 0] // 2
-            clique, values = clique // 2, values[values >= 0]
-        try:
-            shape = pattern.shape_around(*_turned(method, used_rows, columns), square=is_hessian)
-        except InputError:
-            release()
-            raise
-        colors = np.zeros(shape[method != "rows"], np.int64)
-        colors[columns] = values
-
         releases = [release]
         if matrix is None:
             edges, release = run.keep_edges()
             releases.append(release)
+        ids, values = (part.to_numpy() for part in kept.to_arrow().columns)
         report = run.report(
             coloring.details,
             beta=coloring.beta,
             lower_bound=coloring.lower_bound,
             palette_bound=coloring.palette_bound,
         )
+
+    used_rows, columns = ids, ids
+    if not is_hessian:
+        used_rows, columns = ids[values < 0] // 2, ids[values >= 0] // 2
+        clique, values = clique // 2, values[values >= 0]
+    try:
+        shape = pattern.shape_around(*_turned(method, used_rows, columns), square=is_hessian)
+    except InputError:
+        for release in reversed(releases):
+            release()
+        raise
+    colors = np.zeros(shape[method != "rows"], np.int64)
+    colors[columns] = values
     if not is_hessian:
         details = report.details | {"items": len(colors)}
         report = replace(report, edges=None, max_degree=None, details=details)

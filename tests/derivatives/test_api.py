@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import sparsecolor as sc
+from sparsecolor import color_hessian, color_jacobian
 from sparsecolor.derivatives import run, split, whole
-from sparsecolor.derivatives.api import color_hessian, color_jacobian
 from sparsecolor.rounds.values import Values
 from tests.graphs import LOOKUPS, public, seeds
 from tests.public_graphs import needs_public_graphs
@@ -133,7 +133,8 @@ def test_files_count_as_their_formats_do(tmp_path):
         assert_recovers(color(tmp_path / name, method), matrix, method)
     result = color_jacobian(tmp_path / "a.csv", row="i", column="j", shape=(10, 10))
     assert_recovers(result, matrix, "columns")
-    for name in "cut.mtx", "none.mtx":
+    (tmp_path / "path.graph").write_text("3 2\n2\n1 3\n2\n")
+    for name in "cut.mtx", "none.mtx", "path.graph":
         with pytest.raises(sc.InputError, match=name):
             color_jacobian(tmp_path / name)
 
@@ -202,6 +203,13 @@ def test_the_check_adds_up_the_pieces_of_a_hub(direct):
     split.check_recovery(graph, Values().map(lambda v, _: v), heights, direct=direct)
     with pytest.raises(sc.VerificationError, match=r"^100 entries"):
         split.check_recovery(graph, Values().map(lambda v, _: v % 50), heights, direct=direct)
+
+
+def test_the_example_matches_the_dense_derivatives():
+    from examples import jacobian
+
+    for name, (products, error) in jacobian.run(size=8).items():
+        assert products <= 8 and error < 1e-6, name
 
 
 def test_a_table_on_spark_gives_the_same_colors(spark):
