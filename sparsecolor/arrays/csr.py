@@ -59,7 +59,7 @@ def find(values: Array, ordered: Array) -> Array:
     indices = np.full(len(values), -1)
     if len(ordered):
         # A directory by the leading bits replaces a binary search, and most of its cache misses.
-        shift = (int(ordered[-1]) // len(ordered)).bit_length()
+        shift = (int(ordered[-1]) // max(len(ordered), len(values) // 4)).bit_length()
         directory = offsets(np.bincount(ordered >> shift))
         _find(np.ascontiguousarray(values), ordered.astype(np.int64), directory, shift, indices)
     return indices
@@ -74,8 +74,8 @@ def _find(values: Array, ordered: Array, directory: Array, shift: int, indices: 
             while high - low > 1:
                 middle = (low + high) // 2
                 low, high = (middle, high) if ordered[middle] <= values[i] else (low, middle)
-            if low < high and ordered[low] == values[i]:
-                indices[i] = low
+            # An empty bucket starts at a later one's value. The last bucket is never empty.
+            indices[i] = low if ordered[low] == values[i] else -1
 
 
 def meet(values: Array, ordered: Array) -> tuple[Array, Array]:

@@ -108,8 +108,8 @@ def assemble(fragments: Sequence[Mapping[str, Any]], with_ghosts: bool = False) 
         blocked[rows[start : start + len(part)], : part.shape[1]] |= part
         start += len(part)
     if (absent := heads < 0).any():
-        _block_colors(blocked, tails[absent], joined("head_colors")[absent])
-        tails, heads = tails[~absent], heads[~absent]
+        _block_colors(blocked, tails.compress(absent), joined("head_colors").compress(absent))
+        tails, heads = tails.compress(~absent), heads.compress(~absent)
 
     fields = {name: np.zeros_like(vertices) for name in fragments[0] if name not in _STRUCTURE}
     for name, values in fields.items():

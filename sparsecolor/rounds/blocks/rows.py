@@ -47,7 +47,8 @@ def _by_numbering(index: int, tails: ids.Ids, heads: ids.Ids, layout: Layout) ->
     order = np.argsort(kinds.astype(np.min_scalar_type(len(counts))), kind="stable")
     tails, heads = ids.inverse(order).take(codes[: 2 * size]).reshape(2, -1)
     is_arc = tails != heads
-    rows = from_arcs(tails[is_arc].astype(np.int64), heads[is_arc], counts[:2].sum())
+    tails, heads = tails.compress(is_arc).astype(np.int64), heads.compress(is_arc)
+    rows = from_arcs(tails, heads, counts[:2].sum())
     return Rows(known.take(order[: counts[0]]), counts[2:], *rows)
 
 
