@@ -63,7 +63,8 @@ class PlacedInProcess:
         rows, starts = self._by_batch
         rows = rows[starts[batch] : starts[batch + 1]]
         table = self.table.take(rows).append_column("hash", pa.array(self._hashes[rows]))
-        return table.sort_by([(name, "ascending") for name in (*self.columns.order, "hash")])
+        order = [(name, "ascending") for name in (*self.columns.order, "hash")]
+        return table.sort_by(order).select(self.columns.all)
 
     @cached_property
     def _hashes(self) -> np.ndarray:

@@ -5,6 +5,7 @@ import json
 import os
 import random
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -209,7 +210,7 @@ def test_an_upsert_on_mariadb_may_have_parameters_in_its_update(open_bank, plan)
         "ON DUPLICATE KEY UPDATE balance = balance + :cents"
     )
     plan.run(upsert, to=url, name="may")
-    assert query(url, "SELECT sum(balance) FROM accounts") == [(bank.transfers().cents.sum(),)]
+    assert query(url, "SELECT sum(balance) FROM accounts") == [(sum(bank.transfers().cents),)]
 
 
 def test_an_instant_reaches_neo4j(open_bank):
@@ -235,6 +236,21 @@ def test_a_commit_whose_answer_is_lost_is_not_repeated(db, plan):
         done = load(plan, url, arming)
     assert len(dropped) == 3 and all(dropped)
     assert (done.written, done.skipped) == (bank.ROWS, 0) and done.retries >= 3
+    db.assert_serial()
+
+
+def test_a_connection_that_is_lost_under_the_drivers_own_cursor(open_bank, plan):
+    db, once = open_bank("postgres"), threading.Semaphore(1)
+
+    def raw(connection, rows):
+        if once.acquire(blocking=False):
+            client = connection.connection.driver_connection
+            with socket.socket(fileno=os.dup(client.fileno())) as line:
+                line.shutdown(socket.SHUT_RDWR)
+            client.execute("SELECT 1")
+        bank.write(connection, rows)
+
+    assert load(plan, db.url, raw).retries == 1
     db.assert_serial()
 
 

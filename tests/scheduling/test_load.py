@@ -235,6 +235,12 @@ def test_a_writer_cannot_end_the_transaction(file, end, message):
     assert numbered().run(insert, to=file.url, name="may").written == 60
 
 
+def test_a_lazy_writer_is_not_taken_to_have_written(file):
+    with pytest.raises(sc.LoadError, match="returned a generator"):
+        numbered().run(lambda link, rows: (insert(link, [r]) for r in rows), file.url, "may")
+    assert numbered().run(insert, to=file.url, name="may").written == 60
+
+
 def test_a_connection_without_transactions_is_refused(file):
     engine = sa.create_engine(file.url, isolation_level="AUTOCOMMIT")
     with pytest.raises(sc.LoadError, match="Turn autocommit off"):
@@ -319,7 +325,6 @@ def test_a_missing_extra_is_named(monkeypatch, url, module, extra):
     [
         ({"write": "INSERT INTO seen VALUES (:id, :batch)"}, ":batch, but the columns are id"),
         ({"write": None}, "write must be"),
-        ({"write": lambda *_: (yield)}, "plain function"),
         ({"to": sa.create_engine("sqlite://")}, "a function that returns"),
         ({"to": lambda: "sqlite://"}, "must return"),
         ({"to": "sqlite://"}, "use a file"),

@@ -9,7 +9,7 @@ import sparsecolor as sc
 from sparsecolor.scheduling.report import ScheduleReport
 from sparsecolor.scheduling.result import as_schedule
 from sparsecolor.tables.hashing import row_hash
-from tests.scheduling.test_load import File
+from tests.scheduling.test_load import File, numbered
 
 
 def test_the_row_hash_tells_nested_values_apart_in_any_time_zone(spark):
@@ -29,6 +29,12 @@ def test_the_row_hash_tells_nested_values_apart_in_any_time_zone(spark):
         spark.conf.unset("spark.sql.session.timeZone")
     assert found[0] == found[1]
     assert [len(set(column)) for column in zip(*found[0], strict=True)] == [3] * 4
+
+
+def test_a_plan_in_the_process_has_batches_on_spark(spark):
+    batch = next(numbered(turn=[-i for i in range(60)]).batches())
+    assert batch.columns == ["id", "note", "batch", "group"]
+    assert [row.id for row in batch.collect()][8:12] == [3, 0, 28, 25]
 
 
 def test_tasks_and_batches_deliver_a_group_in_order(spark, tmp_path):

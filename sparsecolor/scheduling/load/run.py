@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import time
 import uuid
 from collections import Counter
@@ -58,9 +57,6 @@ def describe_load(
             "write must be a statement as a string, or a function (connection, rows), not an "
             f"object of type {type(write).__name__}."
         )
-    lazy = inspect.isgeneratorfunction, inspect.iscoroutinefunction, inspect.isasyncgenfunction
-    if any(is_lazy(write) for is_lazy in lazy):
-        raise OptionError("write must be a plain function. One that yields or is async never runs.")
     if not (isinstance(name, str) and name == name.strip() and 0 < len(name) <= MAX_NAME_LENGTH):
         raise OptionError(
             f"name must be a string of 1 to {MAX_NAME_LENGTH} characters with no spaces around "

@@ -51,7 +51,7 @@ _TRANSIENT_WORDS = re.compile(r"^database is locked|^ORA-00060|^ORA-08177|the de
 
 
 class _Unreachable(LoadError):
-    """No connection was made. Drivers do not agree on how to say that a server is starting."""
+    """A connection was lost or refused, for which each driver has its own words."""
 
 
 class SqlDatabase(Database):
@@ -157,7 +157,6 @@ class SqlDatabase(Database):
             state.startswith(_TRANSIENT_STATES)
             or (dialect.name in _MYSQL and any(c in _TRANSIENT_IN_MYSQL for c in error.args[:1]))
             or _TRANSIENT_WORDS.search(str(error)) is not None
-            or dialect.is_disconnect(error, None, None)
         )
 
     def close(self) -> None:
@@ -173,9 +172,16 @@ class SqlDatabase(Database):
         with connection:
             try:
                 yield connection
-            except BaseException:
-                if not connection.closed:
-                    connection.invalidate()
+            except BaseException as error:
+                if connection.closed or connection.invalidated:
+                    raise
+                # SQLAlchemy does not see what befalls a writer that uses the driver's own cursor.
+                dialect, raw = connection.dialect, connection.connection.dbapi_connection
+                is_raw = isinstance(error, dialect.loaded_dbapi.Error)
+                is_lost = is_raw and dialect.is_disconnect(error, raw, None)  # type: ignore[arg-type]
+                connection.invalidate()
+                if is_lost:
+                    raise _Unreachable(f"The connection was lost: {error}") from None
                 raise
 
 

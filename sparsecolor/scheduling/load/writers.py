@@ -3,7 +3,7 @@
 import random
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import AsyncGenerator, Callable, Coroutine, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -112,7 +112,12 @@ class Writers:
 
     def _apply(self, rows: pa.Table, connection: Any) -> None:
         # Each attempt gets new dicts, since a writer may change them.
-        self._write(connection, as_dicts(rows, self._load.columns))
+        returned = self._write(connection, as_dicts(rows, self._load.columns))
+        if isinstance(returned, Generator | Coroutine | AsyncGenerator | map):
+            raise LoadError(
+                f"write returned a {type(returned).__name__} object, which has written nothing. "
+                "It must do its work before it returns."
+            )
 
 
 def write_in_task(load: Load, chunks: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
