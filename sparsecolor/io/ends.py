@@ -50,6 +50,8 @@ _SORTS = {
 _COUNTED_TIME = re.compile(r"1[0-9]{9}([0-9]{3}){0,2}|(19|20)[0-9]{2}(0[1-9]|1[0-2])[0-3][0-9]")
 #: Two columns that share this much of their values name the same things.
 _SHARED = 0.3
+_CATEGORIES = 12
+_NO_PAIR = "no pair stands out"
 
 
 @dataclass(frozen=True)
@@ -134,11 +136,12 @@ def choose_ends(
         return column.name if re.fullmatch(r"[\w.]+", column.name) else repr(column.name)
 
     options = ", or ".join(f"--src {flag(a)} --dst {flag(b)}" for a, b in readings[:4])
+    is_open = cause == _NO_PAIR or not any(header)
     listed = f" The columns are: {', '.join(map(repr, header[:30]))}." * any(header)
     raise InputError(
         f"Cannot tell which columns of {what} hold the ends of an edge{cause and ': ' + cause}. "
         f"Name them with --src and --dst (src= and dst= in Python){options and ': ' + options}."
-        f"{listed}{advice}"
+        f"{listed}{advice * is_open}"
     )
 
 
@@ -148,13 +151,14 @@ def is_beside(name: str) -> bool:
 
 
 def _readings(columns: list[_Column]) -> tuple[list[_Pair], str]:
-    """The plausible pairs, and why a single one is in doubt."""
+    """The plausible pairs, and why that of the names is not among them."""
     if len(columns) < 2:
         return [], "there is one id column at most"
     has_header = any(column.name for column in columns)
     if len(columns) == 2:
         pair = next(iter(_named_pairs(columns)), (columns[0], columns[1]))
-        return [pair], _objection(pair, [])
+        cause = _objection(pair, [])
+        return [pair] * (not cause), cause
     free = [column for column in columns if not _is_among(column.name, _ATTRIBUTES)]
     named = _named_pairs(free) if has_header else [(columns[0], columns[1])]
     if len(named) > 1:
@@ -168,19 +172,18 @@ def _readings(columns: list[_Column]) -> tuple[list[_Pair], str]:
         others = [c for c in others if not c.is_time or any(map(c.share, others))]
         usual = [column for column in others if not column.is_of_rows]
         if len(usual) < 2:
-            usual = [c for c in others if c in usual or any(map(c.share, usual))]
+            alike = [c for c in others if any(c.sort == u.sort and not c.is_counter for u in usual)]
+            usual = [c for c in others if c in usual or c in alike or any(map(c.share, usual))]
         if len(usual) != 2:
             pairs = sorted(combinations(others[:30], 2), key=lambda pair: -pair[0].share(pair[1]))
-            return pairs, "there is one id column at most" * (
-                len(others) < 2
-            ) or "no pair stands out"
+            return pairs, "there is one id column at most" * (len(others) < 2) or _NO_PAIR
         pair, others = (usual[0], usual[1]), [column for column in others if column not in usual]
     else:
         pair = named[0]
     rivals = _rivals(pair, others[:30], is_named=bool(named), has_header=has_header)
     cause = _objection(pair, others)
     rest = combinations(others[:30], 2) if cause else ()
-    return list(dict.fromkeys([*rivals, *rest, pair])), cause
+    return list(dict.fromkeys([*rivals, *rest, *[pair] * (not cause)])), cause
 
 
 def _named_pairs(columns: Sequence[_Column]) -> list[_Pair]:
@@ -198,13 +201,6 @@ def _named_pairs(columns: Sequence[_Column]) -> list[_Pair]:
             # With a third, they are the corners of a mesh's elements, say.
             if word == one and twin and not (len(one) == 1 and any(more)):
                 pairs.append((column, twin))
-    # `source_country` and `target_country` describe `source` and `target`.
-    bare = [(a.words[0], b.words[0]) for a, b in pairs if len(a.words) == 1]
-    pairs = [
-        (a, b)
-        for a, b in pairs
-        if len(a.words) == 1 or (a.words[0], b.words[0]) not in bare or _is_usual(a, "src")
-    ]
     usual = permutations([c for c in columns if _is_usual(c, "src") or _is_usual(c, "dst")], 2)
     mixed = [(a, b) for a, b in usual if _is_usual(a, "src") and _is_usual(b, "dst")]
     return pairs + [pair for pair in mixed if not any(set(pair) & set(found) for found in pairs)]
@@ -218,11 +214,12 @@ def _rivals(
         return
     shared = pair[0].share(pair[1])
     filled = [column for column in others if not column.is_counter and not column.is_time]
+    # Two days or languages share values too, and `start` is seldom a vertex.
+    is_few = pair[0].sort == "text" and len(pair[0].values | pair[1].values) <= _CATEGORIES
+    is_weak = has_header and (not shared or is_few or pair[1].words == ["end"])
     for a, b in combinations(others, 2):
-        are_alike = has_header and a.sort == b.sort and a in filled and b in filled
-        if a.share(b) >= max(_SHARED, shared / 2) or (
-            are_alike and (not shared or max(len(a.values), len(b.values)) > 4 * _variety(pair))
-        ):
+        are_alike = a.sort == b.sort and not (a.is_time or b.is_time)
+        if a.share(b) >= max(_SHARED, shared / 2) or (is_weak and are_alike):
             yield a, b
     for column, (end, displaced) in product(others, (pair, pair[::-1])):
         with_end = column.share(end)
@@ -238,7 +235,11 @@ def _rivals(
             is_rival = (
                 with_end >= _SHARED
                 or (is_label and (fits or column.sort == "text"))
-                or (has_header and fits and (with_end > 0 or displaced.sort != end.sort))
+                or (
+                    has_header
+                    and fits
+                    and (with_end > 0 or displaced.sort != end.sort or not is_named)
+                )
             )
         if is_rival:
             yield (column, end) if column.position < end.position else (end, column)
@@ -264,7 +265,9 @@ def _objection(pair: _Pair, others: Sequence[_Column]) -> str:
         is_ordered = one.sort != "number" or all((len(a), a) <= (len(b), b) for a, b in numbers)
         is_loose = one.share(other) < _SHARED and not all(c.is_counter for c in others)
         is_bare = len(one.words) == 1
-        if one.is_time or (is_bare and is_ordered and (is_loose or len(others) > 1)):
+        if one.is_time or (
+            is_bare and is_ordered and (is_loose or len(others) > 1 or "end" in other.words)
+        ):
             return f"{one.name!r} and {other.name!r} may be the two ends of a span"
     return ""
 
@@ -279,11 +282,6 @@ def _warn_of_two_kinds(one: _Column, other: _Column) -> None:
             SparseColorWarning,
             stacklevel=2,
         )
-
-
-def _variety(pair: _Pair) -> float:
-    """The number of names in a pair of categories, such as two languages."""
-    return len(pair[0].values | pair[1].values) if pair[0].sort == "text" else float("inf")
 
 
 def _words(name: str) -> list[str]:

@@ -13,12 +13,13 @@ SPELLINGS = {
     "dst": f"{_PREFIX}(dst|dest(ination)?|target|tgt|to|end|child|right|receiver|tail|v){_SUFFIX}",
     "id": "(node|vertex)?(id|name)|node|vertex",
     "color": "colou?r(id)?",
+    "column": "col",
 }
 _FIRST_OF_PAIR = re.compile("(id|node|nodeid|vertex|user|item|gene|protein|v|n)(1|a|0)(id)?")
 
 
 def recognize(header: Sequence[str], wanted: Sequence[str]) -> tuple[int, ...] | None:
-    """The positions of the `wanted` columns, if the header names all of them beyond doubt."""
+    """The positions of the `wanted` columns, if the header names all of them."""
     plain = [simplify(name) for name in header]
     found = []
     for name in wanted:
@@ -29,7 +30,9 @@ def recognize(header: Sequence[str], wanted: Sequence[str]) -> tuple[int, ...] |
                 i for i, cell in enumerate(plain) if re.fullmatch(SPELLINGS.get(name, "(?!)"), cell)
             ]
         )
-        found.append(matches[0] if len(matches) == 1 else None)
+        # Which of several are the ends of an edge is for their values to tell.
+        is_found = len(matches) == 1 or (matches and tuple(wanted) == ("src", "dst"))
+        found.append(matches[0] if is_found else None)
     if tuple(wanted[:2]) == ("src", "dst") and None in found[:2]:
         found[:2] = _numbered_pair(plain) or found[:2]
     positions = tuple(position for position in found if position is not None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -75,8 +76,8 @@ def question_lists(columns: Mapping[str, pa.Array]) -> None:
             shown = next((word for word, m in _NAMED_MARKS.items() if m == mark), mark)
             message = (
                 f"{cell[:80]!r} in column {name!r} {'looks like' if is_certain else 'may be'} a "
-                f"list of ids. To read each of them, pass --split '{shown}' (split={shown!r}). If "
-                "a cell is one id, pass --no-split (split=False)."
+                f"list of ids. To read each of them, pass --split {shlex.quote(shown)} "
+                f"(split={shown!r}). If a cell is one id, pass --no-split (split=False)."
             )
             if is_certain:
                 raise InputError(message)
@@ -103,7 +104,11 @@ def _find_list(cells: pa.Array, ids: pa.Array) -> tuple[str, str, bool] | None:
                 return text, mark, True
         recurring = _recurring_share(list(lists.values()), ids)
         lengths = set(map(len, lists.values())) | ({1} if len(lists) < len(ids) else set())
-        if recurring > 1 / 2 and len(lengths) > 1 and mark in f"{_RARE_MARKS},":
+        if (
+            recurring > (0 if are_alike else 1 / 2)
+            and len(lengths) > 1
+            and mark in f"{_RARE_MARKS},"
+        ):
             return next(iter(lists)), mark, True
         if mark in _RARE_MARKS and (recurring or are_alike or len(lengths) > 1):
             return next(iter(lists)), mark, False

@@ -61,7 +61,7 @@ def test_spark_rewrites_cells_alike(spark):
     ],
 )
 def test_a_list_gets_a_question(cells, mark):
-    with pytest.raises(InputError, match=f"column 'k'.*--split '{mark}'.*--no-split"):
+    with pytest.raises(InputError, match=f"column 'k'.*--split {mark}.*--no-split"):
         question_lists({"k": pa.array(cells)})
 
 

@@ -35,6 +35,7 @@ from sparsecolor.io.text.questions import (
     is_like,
     is_missing,
     is_word,
+    label_columns,
     list_advice,
     list_question,
 )
@@ -118,10 +119,15 @@ def find_dialect(lines: Sequence[str], request: Request, path: str, settled: boo
     data = cache(lambda: _split([item for item in untagged if item[0] >= start], delimiter))
     widest = max((len(row.cells) for row in body), default=0)
     is_open = widest > count and not settled and not _is_published(lines[:start])
-    if is_open and (header is None or _usual_width(body) > len(header.cells) + _is_numbered(body)):
+    if is_open and (header is None or _usual_width(body) > len(header.cells) + _is_from_r(body)):
         question = list_question([row.cells for row in data()], request, header is not None)
         if question:
             raise BadLine(question, max(data(), key=lambda row: len(row.cells)).line)
+    elif request.names_columns and request.is_graph and header is None:
+        rows_of_ids = [row.cells for row in body]
+        if len(set(map(len, rows_of_ids))) > 1 and label_columns(rows_of_ids):
+            message = "The rows differ in length, and only two fields of each were read."
+            warnings.warn(message + list_advice(rows_of_ids, False), SparseColorWarning, 2)
     is_given = _is_published(lines[:start]) or (settled and _are_numeric(body, range(count)))
     if header is None and is_given and request.columns == ("src", "dst"):
         request = replace(request, columns=("1", "2"))
@@ -242,14 +248,14 @@ def _find_columns(
         if (is_sentence or is_counts) and set(wanted) <= set(names.SPELLINGS):
             return columns, positions, width
         # R leaves the column of row numbers out of the header.
-        columns = [""] * (width == len(header.cells) + 1 and _is_numbered(body)) + header.cells
+        columns = [""] * (width == len(header.cells) + 1 and _is_from_r(body)) + header.cells
 
     def sample() -> list[list[str]]:
         rows = [row.cells for row in data()[:SAMPLE_ROWS] if not header or row.line != header.line]
         return [[row[i] if i < len(row) else "" for row in rows] for i in range(len(columns))]
 
     if header is not None or (wanted == ("src", "dst") and width >= 2):
-        is_wide = len(columns) > 2 and request.is_graph
+        is_wide = len(columns) > 3 - bool(header) and request.is_graph
         advice = list_advice([row.cells for row in body], header is not None) if is_wide else ""
         positions = choose(columns, wanted, sample, path, advice)
     if header is not None:
@@ -262,7 +268,7 @@ def _find_columns(
     return columns, positions, max(widths, key=widths.__getitem__, default=0)
 
 
-def _is_numbered(body: Sequence[_Row]) -> bool:
+def _is_from_r(body: Sequence[_Row]) -> bool:
     """Whether the rows start with their numbers in quotes, as R writes them."""
     return all(row.line.startswith(f'"{number}"') for number, row in enumerate(body, 1))
 

@@ -103,7 +103,8 @@ def decide(columns: Sequence[IdCounts], as_written: bool, optional: bool = False
     total = sum(columns, IdCounts())
     if count := total.counts["empty"]:
         place, _, line = total.examples["empty"]
-        raise StrayId(f"an id is empty. Null ids in all: {count:,}.", line, place)
+        advice = " If the row is a total, delete it." * bool(re.match(rf'"?{TOTAL}', line))
+        raise StrayId(f"an id is empty. Null ids in all: {count:,}.{advice}", line, place)
     if as_written:
         return Kind.NAMES
     for census in (*columns, total):

@@ -44,56 +44,61 @@ def list_question(rows: Cells, request: Request, has_header: bool) -> str | None
         )
     if not request.is_graph:
         return None
-    if (label := label_column(rows)) is None:
-        may_list = _are_more_ids(rows, 2)
-    else:
+    may_list = not (labels := label_columns(rows)) and _are_more_ids(rows, 2)
+    for label in labels:
         ids = [row[:label] + row[label + 1 :] for row in rows]
         is_ragged = len(set(map(len, ids))) > 1
-        may_list = max(map(len, ids)) > 2 and (is_ragged or _are_more_ids(ids, 2))
+        may_list |= max(map(len, ids)) > 2 and (is_ragged or _are_more_ids(ids, 2))
     cause = "the fields after the second may be ids too, as in an adjacency list."
     return cause + list_advice(rows, has_header) if may_list else None
 
 
 def list_advice(rows: Cells, has_header: bool) -> str:
     """The flags for each layout that the rows may have."""
-    label, header = label_column(rows), " --header" * has_header
-    example = "" if label is None else next(repr(row[label]) for row in rows if len(row) > label)
-    if label == 1:
-        return (
-            f" If {example} relates a vertex to its neighbors, pass --format adjlist "
-            f"--skip-column 2{header}."
-        )
-    if label == 0:
-        return (
-            f" If {example} is a label for ids that all conflict, pass --format groups "
-            f"--skip-column 1{header}. If it is a vertex and they are its neighbors, pass --format "
-            f"adjlist{header}."
-        )
-    return (
-        f" Pass --format adjlist{header} if a row is a vertex and its neighbors, groups if all of "
-        "its ids conflict, matrix if it is a row of an adjacency matrix, metis for a METIS file, "
-        "or edgelist if only its first two fields count. To leave a label or a count out of "
-        "adjlist or groups, number it with --skip-column. To take two other fields, number them "
-        "with --src and --dst."
-    )
+    labels, header = label_columns(rows), " --header" * has_header
+    first, second, *_ = next((row for row in rows if len(row) > 1), ["", ""])
+    advice = (
+        f" If {first!r} is a label for ids that all conflict, pass --format groups --skip-column "
+        f"1{header}."
+    ) * (0 in labels or is_numbered(rows))
+    advice += (
+        f" If {second!r} relates a vertex to its neighbors, pass --format adjlist --skip-column "
+        f"2{header}."
+    ) * (1 in labels)
+    if labels == [1]:
+        return advice
+    advice += f" If a row is a vertex and its neighbors, pass --format adjlist{header}."
+    if labels:
+        return advice
+    advice += f" If all its fields are ids that conflict, pass --format groups{header}."
+    return advice + (
+        " Other choices are --format matrix for an adjacency matrix, --format metis, --format "
+        "edgelist if only the first two fields count, and --src and --dst for two others."
+    ) * (not has_header)
 
 
-def label_column(rows: Cells) -> int | None:
-    """1 if the second field is a relation, or 0 if the first is a label. Neither is ever an id."""
+def label_columns(rows: Cells) -> list[int]:
+    """0 if the first field may be a label, and 1 if the second may be a relation.
+
+    Either is a word that never stands for an id. A relation has few values, or ids on both sides.
+    """
     if len(rows := [row for row in rows if len(row) > 1]) < 2 or max(map(len, rows)) < 3:
-        return None
-    for column in 1, 0:
-        labels = {row[column] for row in rows}
-        ids = Counter(cell for row in rows for cell in {*row[:column], *row[column + 1 :]} if cell)
-        if not labels.isdisjoint(ids) or not all(map(is_word, labels)):
-            continue
-        heads, rest = {row[0] for row in rows}, {cell for row in rows for cell in row[2:]}
-        is_relation = min(map(len, rows)) > 2 and (
-            not heads.isdisjoint(rest) or (len(labels) == 1 and is_like(heads, rest))
-        )
-        if is_relation if column else max(ids.values(), default=0) > 1:
-            return column
-    return None
+        return []
+    first, second = ({row[i] for row in rows} for i in (0, 1))
+    rest = {cell for row in rows for cell in row[2:]}
+    uses = Counter(cell for row in rows for cell in set(row[1:]))
+    may_relate = min(map(len, rows)) > 2 and second.isdisjoint(first | rest)
+    is_relation = may_relate and (2 * len(second) <= len(rows) or not first.isdisjoint(rest))
+    is_label = first.isdisjoint(uses) and max(uses.values()) > 1
+    found = (is_label, first), (is_relation, second)
+    return [i for i, (fits, cells) in enumerate(found) if fits and all(map(is_word, cells))]
+
+
+def is_numbered(rows: Cells) -> bool:
+    """Whether the first field counts the rows up."""
+    if len(rows) < 3 or not all(row and re.fullmatch("[0-9]{1,18}", row[0]) for row in rows):
+        return False
+    return len({int(row[0]) - number for number, row in enumerate(rows)}) == 1
 
 
 def _are_more_ids(rows: Cells, known: int) -> bool:
