@@ -21,7 +21,7 @@ TOTAL = r"(?i:(grand |sub-? ?)?totals?\W*|\(?[0-9,]+ (rows?|records?)\b.*)"
 LAST_TOTAL = r"(?i:(sum|summe|gesamt|count|all|overall)\W*)"
 
 #: Of more rows, the first and the last half of this many are looked at.
-REVIEWED_ROWS = 200_000
+REVIEWED_ROWS = 100_000
 _FILLERS = (0, 999, 9999, 99999, 999999, 2**16 - 1, 2**31 - 1, 2**32 - 1, 2**63 - 1)
 
 

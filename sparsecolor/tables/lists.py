@@ -24,7 +24,7 @@ _OPENING = r"(?i:(?:wrapped)?array(?:seq|buffer)?|c|(?:frozen)?set|list|seq|vect
 _LIST = rf"(?s)^\s*(?:(?:{_OPENING})(.*?)[\]}}]?(?:, dtype=.*)?\)|(?i:array)?[\[{{](.*)[\]}}])\s*$"
 _TUPLE = r"^\s*\(([^()]*)\)\s*$"
 _END = "\x1f"
-_SAMPLE_CELLS = 2000
+_SAMPLE_CELLS = 1000
 
 
 def list_mark(split: str | bool | None) -> str | None:
@@ -67,11 +67,12 @@ def split_cells(cells: Cells, mark: str) -> Cells:
 
 def question_lists(columns: Mapping[str, pa.Array]) -> None:
     """Stop at strings that list ids, and warn of those that may. The columns share their ids."""
-    ids = pc.unique(pa.concat_arrays([cells.cast(pa.string()) for cells in columns.values()]))
-    for name, cells in columns.items():
-        marked = pc.match_substring_regex(cells.cast(pa.string()), r"[\s,;|/+&\[{(]")
-        suspects = pc.unique(cells.filter(marked))[:_SAMPLE_CELLS]
-        if len(suspects) and (found := _find_list(suspects.cast(pa.string()), ids)):
+    texts = {name: cells.cast(pa.string()) for name, cells in columns.items()}
+    ids = pa.concat_arrays(list(texts.values()))
+    for name, cells in texts.items():
+        marked = cells.filter(pc.match_substring_regex(cells, r"[\s,;|/+&\[{(]"))
+        suspects = pc.unique(marked[: 10 * _SAMPLE_CELLS])[:_SAMPLE_CELLS]
+        if len(suspects) and (found := _find_list(suspects, ids, len(marked) < len(cells))):
             cell, mark, is_certain = found
             shown = next((word for word, m in _NAMED_MARKS.items() if m == mark), mark)
             message = (
@@ -85,7 +86,7 @@ def question_lists(columns: Mapping[str, pa.Array]) -> None:
             return
 
 
-def _find_list(cells: pa.Array, ids: pa.Array) -> tuple[str, str, bool] | None:
+def _find_list(cells: pa.Array, ids: pa.Array, has_singles: bool) -> tuple[str, str, bool] | None:
     """A cell that seems to be a list, its mark, and whether that is beyond doubt."""
     texts = cells.to_pylist()
     # A JSON object has brackets too.
@@ -103,7 +104,9 @@ def _find_list(cells: pa.Array, ids: pa.Array) -> tuple[str, str, bool] | None:
             if mark in ",;|" or are_alike or "'" in text or '"' in text:
                 return text, mark, True
         recurring = _recurring_share(list(lists.values()), ids)
-        lengths = set(map(len, lists.values())) | ({1} if len(lists) < len(ids) else set())
+        lengths = set(map(len, lists.values())) | (
+            {1} if has_singles or len(lists) < len(texts) else set()
+        )
         if (
             recurring > (0 if are_alike else 1 / 2)
             and len(lengths) > 1
@@ -123,9 +126,8 @@ def _recurring_share(lists: Sequence[list[str]], ids: pa.Array) -> float:
     for listed in lists:
         for place, part in enumerate(listed):
             places[part].add(place)
-    are_alone = pc.is_in(pa.array(list(places)), ids).to_pylist()
-    recurs = (alone or len(at) > 1 for alone, at in zip(are_alone, places.values(), strict=True))
-    return sum(recurs) / len(places)
+    alone = set(pc.unique(ids.filter(pc.is_in(ids, pa.array(list(places))))).to_pylist())
+    return sum(part in alone or len(at) > 1 for part, at in places.items()) / len(places)
 
 
 def _shape(part: str) -> object:

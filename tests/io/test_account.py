@@ -142,17 +142,20 @@ def test_every_function_has_the_same_doubts(save, kind):
             call()
 
 
-@pytest.mark.parametrize("engine", ["auto", "spark"])
-def test_a_dataframe_on_spark_is_reviewed_and_split(spark, engine):
+def test_a_dataframe_on_spark_is_reviewed_and_split(spark):
     table = spark.sql(
-        "SELECT * FROM VALUES (1, '[a, b]', 'x'), (2, '[b]', 'y'), (3, '[]', 'z') t(item, resource, note)"
+        "SELECT *, 0 note FROM VALUES (1, '[a, b]'), (2, '[b]'), (3, '[]') t(item, resource)"
     )
-    with pytest.raises(sc.InputError, match="column 'resource' looks like a list"):
-        sc.color_conflicts(table, engine=engine)
-    if engine == "auto":
-        result = sc.color_conflicts(table, split=",")
-        assert (result.clique, result.report.input["left_out"]) == ([1, 2], ["note"])
-        assert result.report.input["first_row"] == [1, "a"]
+    for engine in "auto", "spark":
+        with pytest.raises(sc.InputError, match="column 'resource' looks like a list"):
+            sc.color_conflicts(table, engine=engine)
+    result = sc.color_conflicts(table, split=",")
+    assert (result.clique, result.report.input["left_out"]) == ([1, 2], ["note"])
+    assert result.report.input["first_row"] == [1, "a"]
+    edges = spark.sql("SELECT * FROM VALUES (1, '2;3'), (2, '3'), (4, '') t(src, dst)")
+    assert list(sc.color(edges, split=";").to_dict()) == [1, 2, 3, 4]
+    spaces = spark.sql("SELECT 1 `:START_ID(Cook)`, 1 `:END_ID(Dish)`")
+    assert list(sc.color(spaces).to_dict()) == ["Cook:1", "Dish:1"]
 
 
 def test_lists_in_a_frame_are_split_on_request():
