@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 # As in the `:START_ID(Person)` of Neo4j's import files.
-_ID_SPACE = re.compile(r"(?i):(?:start|end)_id\((.+)\)$")
+_ID_SPACE = re.compile(r"(?i):(?:start|end)_id(?:\((.+)\))?$")
 
 
 class Graph:
@@ -165,9 +165,7 @@ def from_ends(edges: Frame, account: Account, declared: Frame | None = None) -> 
     edges = split_lists(edges.renamed("src", "dst"), ["src", "dst"], account)
     kinds = [edges.id_type(0).arrow, edges.id_type(1).arrow]
     if account.split and any(map(pa.types.is_list, kinds)):
-        kind = common_id_type(
-            {repr(n): element_type(edges, i) for i, n in enumerate(account.columns)}
-        )
+        kind = common_id_type({end: element_type(edges, i) for i, end in enumerate(edges.names)})
         edges = edges.stacked(kind).select(dst="dst", src="src").stacked(kind)
         # The other end of an empty list is a vertex all the same.
         lone = [edges.where_null(a).select(id=b) for a, b in permutations(("src", "dst"))]
@@ -175,7 +173,7 @@ def from_ends(edges: Frame, account: Account, declared: Frame | None = None) -> 
         edges = edges.where_null("src", False).where_null("dst", False).select(src="src", dst="dst")
     elif all(map(pa.types.is_list, kinds)) and account.split is None:
         warn_of_array_ids(account.columns[0])
-    spaces = [found[1] for name in account.columns if (found := _ID_SPACE.search(name))]
+    spaces = [found[1] or "" for name in account.columns if (found := _ID_SPACE.search(name))]
     if len(set(spaces)) == 2:
         schema = pa.schema([("src", pa.string()), ("dst", pa.string())])
         edges = edges.map(partial(_prefixed, spaces), schema)
@@ -224,7 +222,7 @@ def _convert(source: Any, src: str, dst: str, split: str | bool | None) -> Graph
     elif isinstance(source, Iterable) and not isinstance(source, str | bytes) and not is_mapping:
         in_turn, labels = objects.pair_ends(source)
         if labels is None:
-            account = replace(account, columns=("1", "2"), is_reviewed=False, split=split)
+            account = replace(account, is_reviewed=False, split=split)
             graph, split = from_ends(_edges(in_turn), account), None
         else:
             graph = Graph(_edges(in_turn), labels=labels, account=account)

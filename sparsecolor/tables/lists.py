@@ -104,20 +104,19 @@ def _find_list(cells: pa.Array, ids: pa.Array, has_singles: bool) -> tuple[str, 
             if mark in ",;|" or are_alike or "'" in text or '"' in text:
                 return text, mark, True
         recurring = _recurring_share(list(lists.values()), ids)
-        lengths = set(map(len, lists.values())) | (
-            {1} if has_singles or len(lists) < len(texts) else set()
-        )
-        if (
-            recurring > (0 if are_alike else 1 / 2)
-            and len(lengths) > 1
-            and mark in f"{_RARE_MARKS},"
-        ):
-            return next(iter(lists)), mark, True
-        if mark in _RARE_MARKS and (recurring or are_alike or len(lengths) > 1):
-            return next(iter(lists)), mark, False
-        if recurring > 1 / 3 or (are_alike and mark != "/"):
-            return next(iter(lists)), mark, False
-    return None
+        example = next(iter(lists))
+        is_ragged = has_singles or len(lists) < len(texts) or len({*map(len, lists.values())}) > 1
+        # Among many names, a few such as "Paris, Texas" are made of others.
+        is_usual = mark in _RARE_MARKS or (mark == "," and 4 * len(lists) >= len(texts))
+        if is_usual and is_ragged and recurring > (0 if are_alike else 1 / 2):
+            return example, mark, True
+        is_date = mark == "/" and lists[example][0].isdigit()
+        is_likely = recurring > 1 / 3 or (mark in _RARE_MARKS and (recurring or is_ragged))
+        if (is_likely or are_alike) and not is_date:
+            return example, mark, False
+    # Lists of one id each matter only where that id also stands without brackets.
+    singles = split_cells(pa.array(sorted(in_brackets), pa.string()), ",").flatten()
+    return (min(in_brackets), ",", True) if pc.any(pc.is_in(ids, singles)).as_py() else None
 
 
 def _recurring_share(lists: Sequence[list[str]], ids: pa.Array) -> float:

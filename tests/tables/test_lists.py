@@ -55,6 +55,7 @@ def test_spark_rewrites_cells_alike(spark):
     [
         (["['ann', 'bo']", "['cy']"], "comma"),
         (["{ann,bo}"], "comma"),
+        (["[7]", "7"], "comma"),
         (["[1 2]", "[3]"], "space"),
         (["ann;bo", "bo;cy", "ann"], "semicolon"),
         (["('a', 'b')", "('b',)", "('b', 'c', 'a')"], "comma"),
@@ -81,6 +82,7 @@ def test_what_may_be_a_list_gets_a_warning(cells):
         ["acme|7", "acme|8", "zeta|7"],
         ["[no name]", "[deleted]", "{0a1b-22}"],
         ['{"a": 1, "b": "x"}', '{"a": 2, "b": "y"}'],
+        ["01/02/2024", "02/01/2024"],
         ["2024-05-01 10:00:00", "2024-05-01 11:00:00"],
     ],
 )

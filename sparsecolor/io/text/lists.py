@@ -28,7 +28,7 @@ from sparsecolor.io.text.delimited import (
 from sparsecolor.io.text.delimiter import DELIMITERS, find_delimiter, first_line
 from sparsecolor.io.text.format import Rows, TextFormat, refuse, without
 from sparsecolor.io.text.lines import BadLine
-from sparsecolor.io.text.questions import is_numbered, label_columns, list_advice
+from sparsecolor.io.text.questions import count_columns, label_columns, list_advice
 from sparsecolor.tables.lists import list_mark
 
 #: The most pairs that the groups in a small file, or in one batch of a large one, may make.
@@ -115,7 +115,7 @@ class IdLists(TextFormat):
                 raise BadLine(cause, texts[0])
         start = data[0][0] + bool(has_header) if data else len(lines)
         body_rows = rows[bool(has_header) :]
-        labels = label_columns(body_rows) + [0] * is_numbered(body_rows)
+        labels = label_columns(body_rows) + count_columns(body_rows)
         if not layout.skip and (0 if groups else 1) in labels:
             message = "Every field was read as an id." + list_advice(body_rows, bool(has_header))
             warnings.warn(message, SparseColorWarning, stacklevel=2)

@@ -57,14 +57,15 @@ def list_advice(rows: Cells, has_header: bool) -> str:
     """The flags for each layout that the rows may have."""
     labels, header = label_columns(rows), " --header" * has_header
     first, second, *_ = next((row for row in rows if len(row) > 1), ["", ""])
+    others = {*labels, *count_columns(rows)}
     advice = (
-        f" If {first!r} is a label for ids that all conflict, pass --format groups --skip-column "
-        f"1{header}."
-    ) * (0 in labels or is_numbered(rows))
+        f" If {first!r} is a label or a count, and the ids after it all conflict, pass --format "
+        f"groups --skip-column 1{header}."
+    ) * (0 in others)
     advice += (
-        f" If {second!r} relates a vertex to its neighbors, pass --format adjlist --skip-column "
-        f"2{header}."
-    ) * (1 in labels)
+        f" If {second!r} is a relation or a count, between a vertex and its neighbors, pass "
+        f"--format adjlist --skip-column 2{header}."
+    ) * (1 in others)
     if labels == [1]:
         return advice
     advice += f" If a row is a vertex and its neighbors, pass --format adjlist{header}."
@@ -94,11 +95,14 @@ def label_columns(rows: Cells) -> list[int]:
     return [i for i, (fits, cells) in enumerate(found) if fits and all(map(is_word, cells))]
 
 
-def is_numbered(rows: Cells) -> bool:
-    """Whether the first field counts the rows up."""
-    if len(rows) < 3 or not all(row and re.fullmatch("[0-9]{1,18}", row[0]) for row in rows):
-        return False
-    return len({int(row[0]) - number for number, row in enumerate(rows)}) == 1
+def count_columns(rows: Cells) -> list[int]:
+    """Which of the first two fields count the rest of their row or, for the first, the rows."""
+    if len(rows) < 2:
+        return []
+    found = [i for i in (0, 1) if all(row[i : i + 1] == [str(len(row) - i - 1)] for row in rows)]
+    if len(rows) > 2 and all(row and re.fullmatch("[0-9]{1,18}", row[0]) for row in rows):
+        found += [0] * (len({int(row[0]) - number for number, row in enumerate(rows)}) == 1)
+    return found
 
 
 def _are_more_ids(rows: Cells, known: int) -> bool:
