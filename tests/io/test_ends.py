@@ -78,12 +78,12 @@ def edges_or_none(table, seed, save):
     """Read it as a file or as a frame. None stands for a question."""
     try:
         if seed % 2:
-            return graph_in(save(table.to_csv(index=False)), header=True)[0]
+            return graph_in(save(table.to_csv(index=False)))[0]
         return set(
             map(frozenset, zip(*as_graph(table).edge_rows.to_pydict().values(), strict=True))
         )
     except InputError as error:
-        assert "--src and --dst" in str(error)
+        assert re.search("--src and --dst|--header or --no-header", str(error))
         return None
 
 
