@@ -23,7 +23,7 @@ colour"""
 _ATTRIBUTES = f"""{_MEASURES} w wt type kind label sign relation relationship rel edge link category
 status note comment description remark amount price capacity duration size age rank strength
 frequency freq probability prob confidence similarity correlation speed flow volume total quantity
-qty dist km m mi mile kg s ms sec second minute hour day month at ts datetime created updated lat
+qty dist km mile kg ms sec second minute hour day month ts datetime created updated lat
 lon latitude longitude currency directed flag attribute attr"""
 #: Such a column usually numbers or names the rows, but may be an end itself.
 _OF_ROWS = re.compile("|unnamed[0-9]+|index|id|key|name|row|no|nr")
@@ -51,7 +51,8 @@ _COUNTED_TIME = re.compile(r"1[0-9]{9}([0-9]{3}){0,2}|(19|20)[0-9]{2}(0[1-9]|1[0
 #: Two columns that share this much of their values name the same things.
 _SHARED = 0.3
 _CATEGORIES = 12
-_NO_PAIR = "no pair stands out"
+_NO_PAIR, _ONE_COLUMN = "no pair stands out", "there is one id column at most"
+_COLUMNS = 30
 
 
 @dataclass(frozen=True)
@@ -153,13 +154,10 @@ def is_beside(name: str) -> bool:
 def _readings(columns: list[_Column]) -> tuple[list[_Pair], str]:
     """The plausible pairs, and why that of the names is not among them."""
     if len(columns) < 2:
-        return [], "there is one id column at most"
+        return [], _ONE_COLUMN
     has_header = any(column.name for column in columns)
-    if len(columns) == 2:
-        pair = next(iter(_named_pairs(columns)), (columns[0], columns[1]))
-        cause = _objection(pair, [])
-        return [pair] * (not cause), cause
-    free = [column for column in columns if not _is_among(column.name, _ATTRIBUTES)]
+    is_pair = len(columns) == 2
+    free = [column for column in columns if is_pair or not _is_among(column.name, _ATTRIBUTES)]
     named = _named_pairs(free) if has_header else [(columns[0], columns[1])]
     if len(named) > 1:
         # Of `source,target,start,end`, the last two may be dates.
@@ -168,22 +166,29 @@ def _readings(columns: list[_Column]) -> tuple[list[_Pair], str]:
         return named, ""
     others = [column for column in free if column not in (named[0] if named else ())]
     others = [column for column in others if column.values and column.sort in ("number", "text")]
-    if not named:
-        others = [c for c in others if not c.is_time or any(map(c.share, others))]
-        usual = [column for column in others if not column.is_of_rows]
-        if len(usual) < 2:
-            alike = [c for c in others if any(c.sort == u.sort and not c.is_counter for u in usual)]
-            usual = [c for c in others if c in usual or c in alike or any(map(c.share, usual))]
-        if len(usual) != 2:
-            pairs = sorted(combinations(others[:30], 2), key=lambda pair: -pair[0].share(pair[1]))
-            return pairs, "there is one id column at most" * (len(others) < 2) or _NO_PAIR
-        pair, others = (usual[0], usual[1]), [column for column in others if column not in usual]
-    else:
-        pair = named[0]
-    rivals = _rivals(pair, others[:30], is_named=bool(named), has_header=has_header)
-    cause = _objection(pair, others)
-    rest = combinations(others[:30], 2) if cause else ()
-    return list(dict.fromkeys([*rivals, *rest, *[pair] * (not cause)])), cause
+    found = named[0] if named else columns if is_pair else _remaining(others)
+    if len(found) != 2:
+        pairs = sorted(combinations(others[:_COLUMNS], 2), key=lambda p: -p[0].share(p[1]))
+        return pairs, _NO_PAIR if len(found) > 2 else _ONE_COLUMN
+    pair, others = (found[0], found[1]), [c for c in others[:_COLUMNS] if c not in found]
+    if named and has_header and not others and pair[1].words != ["end"]:
+        return [pair], ""
+    rivals = list(_rivals(pair, others, is_named=bool(named), has_header=has_header))
+    if cause := _objection(pair, others):
+        return list(dict.fromkeys([*rivals, *combinations(others, 2)])), cause
+    return list(dict.fromkeys([*rivals, pair])), ""
+
+
+def _remaining(columns: list[_Column]) -> list[_Column]:
+    """The columns that can be ends. One such as `id` counts only where another is missing."""
+    columns = [c for c in columns if not c.is_time or any(map(c.share, columns))]
+    usual = [column for column in columns if not column.is_of_rows]
+    if len(usual) != 1:
+        return usual or columns
+    (end,) = usual
+    return [
+        c for c in columns if c is end or c.share(end) or (c.sort == end.sort and not c.is_counter)
+    ]
 
 
 def _named_pairs(columns: Sequence[_Column]) -> list[_Pair]:
@@ -226,21 +231,15 @@ def _rivals(
         is_usual = _is_usual(column, "src") or _is_usual(column, "dst")
         if shared:
             # An edge's number shares values with the ends by chance.
-            factor = 1 if is_usual or (not is_named and column.name) else 2.01
-            is_rival = with_end >= max(_SHARED, factor * shared)
+            is_peer = is_usual or (not is_named and bool(column.name))
+            is_rival = with_end >= max(_SHARED, shared) and (is_peer or with_end > 2 * shared)
         else:
             # A label or a provenance has few values, and often another sort than the ids.
             fits = column.sort == end.sort and column in filled
             is_label = displaced.sort == "text" and 2 * len(displaced.values) <= len(column.values)
-            is_rival = (
-                with_end >= _SHARED
-                or (is_label and (fits or column.sort == "text"))
-                or (
-                    has_header
-                    and fits
-                    and (with_end > 0 or displaced.sort != end.sort or not is_named)
-                )
-            )
+            is_odd = has_header and (with_end > 0 or displaced.sort != end.sort or not is_named)
+            is_rival = with_end >= _SHARED or (fits and (is_label or is_odd))
+            is_rival |= is_label and column.sort == "text"
         if is_rival:
             yield (column, end) if column.position < end.position else (end, column)
 
@@ -250,8 +249,6 @@ def _objection(pair: _Pair, others: Sequence[_Column]) -> str:
     one, other = pair
     sides = [f"{a} {b}" for a, b in zip(one.words, other.words, strict=False) if a != b]
     is_span = bool(sides) and sides[0] in _SPANS
-    if _is_usual(one, "src") and _is_usual(other, "dst") and not others:
-        return ""
     for column, partner in pair, pair[::-1]:
         shown = repr(column.name) if column.name else f"column {column.position + 1}"
         if _is_among(column.name, _MEASURES):
@@ -260,15 +257,14 @@ def _objection(pair: _Pair, others: Sequence[_Column]) -> str:
         is_alone = column.sort != partner.sort or column.is_time != partner.is_time
         if is_odd and not column.share(partner) and (is_alone or (others and one.sort != "number")):
             return f"{shown} seems to hold {'times' if column.is_time else 'measurements'}"
-    if is_span and others and one.sort == other.sort != "text":
-        numbers = [(a, b) for a, b in zip(one.cells, other.cells, strict=True) if a and b]
-        is_ordered = one.sort != "number" or all((len(a), a) <= (len(b), b) for a, b in numbers)
-        is_loose = one.share(other) < _SHARED and not all(c.is_counter for c in others)
-        is_bare = len(one.words) == 1
-        if one.is_time or (
-            is_bare and is_ordered and (is_loose or len(others) > 1 or "end" in other.words)
-        ):
-            return f"{one.name!r} and {other.name!r} may be the two ends of a span"
+    if not is_span or one.sort != other.sort or one.sort == "text":
+        return ""
+    numbers = [(a, b) for a, b in zip(one.cells, other.cells, strict=False) if a and b]
+    is_ordered = len(one.words) == 1 and all((len(a), a) <= (len(b), b) for a, b in numbers)
+    is_loose = one.share(other) < _SHARED and not all(column.is_counter for column in others)
+    has_rivals = is_loose or len(others) > 1 or (bool(others) and other.words == ["end"])
+    if one.is_time or ((is_ordered or one.sort == "measure") and has_rivals):
+        return f"{one.name!r} and {other.name!r} may be the two ends of a span"
     return ""
 
 
@@ -300,4 +296,6 @@ def _is_among(name: str, nouns: str) -> bool:
     words = [word for word in _words(name) if word != "id" and not word.isdigit()]
     if len(words) > 1 and words[0] in ("is", "has", "num", "total", "avg", "mean", "max", "min"):
         return True
+    if len(words) > 1 and words[-1] in ("m", "s", "mi", "at"):
+        return nouns != _MEASURES
     return bool(words) and not {words[-1], words[-1].removesuffix("s")}.isdisjoint(nouns.split())

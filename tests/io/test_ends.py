@@ -145,6 +145,7 @@ def test_the_first_reading_in_a_question_is_the_right_one(save, text):
     [
         ("source,seen\n4,2024-01-01\n5,2024-01-02\n", "'seen' seems to hold times"),
         ("from,seen,weight\n4,2024-01-01,1\n5,2024-01-02,1\n", "one id column"),
+        ("label,start,end\n1,2024-01-01,2024-01-05\n", "two ends of a span"),
         ("room,start,end\na,9,11\nb,10,12\na,11,13\n", "two ends of a span"),
     ],
 )
