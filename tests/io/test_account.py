@@ -80,6 +80,7 @@ ADVISED = {
     "label": ("color", "team,who,,\nred,ann,bo,cy\nblue,cy,ann,\n", {"ann", "bo", "cy"}),
     "numbered cells": ("color", "cell,n1,n2,n3\n1,7,8,9\n2,8,9,7\n3,9,7,8\n", {"7", "8", "9"}),
     "counted corners": ("color", "3 7 8 9\n2 9 8\n", {"7", "8", "9"}),
+    "adjacency": ("color", "1 2 3\n2 1 3\n3 1 2\n", {"1", "2", "3"}),
     "neighbors": ("color", 'node,next\n1,"[2, 3]"\n2,[3]\n3,[]\n', {"1", "2", "3"}),
     "json": ("color", '{"src": 1, "dst": [2, 3]}\n{"src": 2, "dst": [3]}\n', {"1", "2", "3"}),
     "resources": ("color-conflicts", "item,resource\na,x;y\nb,y;z\nc,z;x\nc,x\n", {"a", "b", "c"}),

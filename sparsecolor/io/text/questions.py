@@ -101,8 +101,16 @@ def count_columns(rows: Cells) -> list[int]:
         return []
     found = [i for i in (0, 1) if all(row[i : i + 1] == [str(len(row) - i - 1)] for row in rows)]
     if len(rows) > 2 and all(row and re.fullmatch("[0-9]{1,18}", row[0]) for row in rows):
-        found += [0] * (len({int(row[0]) - number for number, row in enumerate(rows)}) == 1)
+        counts_up = len({int(row[0]) - number for number, row in enumerate(rows)}) == 1
+        found += [0] * (counts_up and not _is_mutual(rows))
     return found
+
+
+def _is_mutual(rows: Cells) -> bool:
+    """Whether the rows list each other, as a vertex and its neighbors do."""
+    heads = {row[0] for row in rows}
+    arcs = {(row[0], cell) for row in rows for cell in row[1:] if cell in heads and cell != row[0]}
+    return bool(arcs) and all((v, u) in arcs for u, v in arcs)
 
 
 def _are_more_ids(rows: Cells, known: int) -> bool:
