@@ -69,10 +69,13 @@ def test_executors_give_the_same_account_and_split_alike(spark, save, monkeypatc
     ]
 
 
-def test_a_report_from_before_the_account_still_opens():
-    facts = sc.color([(1, 2)]).report.to_dict()
-    assert facts.pop("format_version") == 1 and facts.pop("input")
-    assert sc.Report(**facts).summary()["edges"] == "1"
+def test_a_report_of_version_1_needs_no_account():
+    stored = {"vertices": 2, "edges": 1, "self_loops": 0, "max_degree": 1, "options": {}}
+    stored |= {"lookup": "broadcast", "blocks": 1, "hubs": 0, "largest_block": 1, "seconds": 0.1}
+    stored |= {"rounds": [], "num_colors": 2, "optimal": True, "palette_bound": 2}
+    report = sc.Report(**stored)
+    assert report.to_dict().items() >= (stored | {"format_version": 1}).items()
+    assert next(iter(report.summary())) == "vertices"
 
 
 ADVISED = {
