@@ -291,7 +291,8 @@ def restart_during_load(db, plan, row, delay=0):
     try:
         done = load(plan, db.url, write, max_retries=60)
     finally:
-        restarter.join()
+        if restarter.ident:
+            restarter.join()
     assert done.written == bank.ROWS and done.retries > 0
     db.assert_serial()
 

@@ -70,6 +70,7 @@ class Neo4jDatabase(Database):
             try:
                 tx.run("CREATE (:SparsecolorLedger $record)", record=record._asdict()).consume()
             except ConstraintError:
+                tx.close()
                 return False
             commit, tx.commit = tx.commit, refuse_commit  # type: ignore[method-assign]
             if write is not None:
