@@ -188,8 +188,8 @@ def incomparable(types: Mapping[str, str]) -> InputError:
     found = ", ".join(f"{name!r} is {kind}" for name, kind in types.items())
     return InputError(
         f"The columns of one key space must have comparable types, but {found}. If they name the "
-        "same things, cast them to one type. If not, give each its own key space, with a dict "
-        f"such as { {name: name for name in types}!r} for keys, and likewise for shared."
+        "same things, cast them to one type. If not, name a key space for each kind of thing, as "
+        "in keys={'account': ['payer', 'payee'], 'card': 'card_id'}, and likewise in shared."
     )
 
 

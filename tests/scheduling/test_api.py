@@ -270,6 +270,21 @@ def test_a_small_data_frame_is_planned_on_the_driver_in_three_jobs(spark):
     assert plan.rows.dtypes == [*frame.dtypes, ("batch", "int"), ("group", "int")]
 
 
+def test_values_come_back_from_the_driver_as_they_were(spark):
+    rows = spark.range(3).selectExpr(
+        "id",
+        "if(id = 0, NULL, struct(timestamp'2024-10-27 00:30:00Z' AS at, 1.50 AS sum)) AS after",
+        "array(x'00ff', NULL) AS bytes",
+        "date'1500-01-01' AS day",
+        "timestamp_ntz'2024-03-31 02:30:00' AS local",
+        "float('NaN') AS nan",
+        *["map('k', array(id)) AS map"] * (spark.version >= "4"),
+    )
+    with sc.schedule(rows, "id", 2) as plan:
+        assert plan.report.engine == "local" and plan.rows.dtypes[:-2] == rows.dtypes
+        checked(plan, rows.collect(), lambda row: [row.id])
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [

@@ -66,7 +66,8 @@ def plan_in_process(table: pa.Table, request: Request, journal: Journal) -> Outc
             added["turn"] = _turns(table, request, rows, steps)
             method, cells, loads = _in_order(rows, added["turn"], request)
         if request.transaction:
-            added |= {"tx": rows.hashes} | ({} if steps is None else {"step": steps})
+            added["tx"] = np.ma.array(transactions, mask=transactions < 0)
+            added |= {} if steps is None else {"step": steps}
         batch, group = (numbers.astype(np.int32)[cells] for numbers in close_gaps(loads))
         entry.update(rows_left=0)
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
+from operator import and_
 from typing import Any, NamedTuple
 
 from pyspark.errors import AnalysisException
@@ -62,6 +63,12 @@ class KeySpace:
     def without_reads(self) -> "KeySpace":
         """Leave out the fields that are only read."""
         return replace(self, sources=tuple(s for s in self.sources if not s.is_read))
+
+    def is_unused(self) -> Column:
+        """Tell whether a row has no key in this space."""
+        if any(source.is_array for source in self.sources):
+            return F.array_max(self.locks()).isNull()
+        return reduce(and_, (column_of(source.field).isNull() for source in self.sources))
 
     def keys(self) -> Column:
         """Return a row's keys as an array, which may hold nulls and repeats."""
@@ -210,4 +217,5 @@ def parts_of(kind: T.DataType) -> list[T.DataType]:
     """List a type and all that are nested in it."""
     inner = [field.dataType for field in kind.fields] if isinstance(kind, T.StructType) else []
     inner += [kind.elementType] if isinstance(kind, T.ArrayType) else []
+    inner += [kind.keyType, kind.valueType] if isinstance(kind, T.MapType) else []
     return [kind, *(part for child in inner for part in parts_of(child))]

@@ -22,6 +22,7 @@ class LockedRows:
     Attributes:
         has_reads: Whether some row reads a key that some row writes.
         slot_rows: The uses of each slot's keys.
+        uses: The uses of all keys, with any that were left out.
     """
 
     def __init__(self, cluster: SparkCluster, frame: DataFrame, spaces: list[KeySpace]) -> None:
@@ -31,14 +32,16 @@ class LockedRows:
 
         self.spaces, self.frame = spaces, locked(spaces)
         self.has_reads = any(source.is_read for space in spaces for source in space.sources)
+        left_out = 0
         if self.has_reads:
-            reads = self._uses().where("lock & 1 = 1").selectExpr("lock - 1 AS lock").distinct()
-            if self._uses().join(reads, "lock", "left_semi").isEmpty():
+            reads = self._uses().where("lock & 1 = 1").selectExpr("lock - 1 AS lock")
+            if self._uses().join(reads.distinct(), "lock", "left_semi").isEmpty():
                 self.spaces, self.has_reads = [space.without_reads() for space in spaces], False
-                self.frame = locked(self.spaces)
+                self.frame, left_out = locked(self.spaces), reads.count()
         self.slot_rows = np.zeros(SLOTS, np.int64)
         for slot, count in self._uses().groupBy(slot_of(F.col("lock"))).count().collect():
             self.slot_rows[slot] = count
+        self.uses = int(self.slot_rows.sum()) + left_out
 
     def has_at_most(self, keys: int) -> bool:
         """Tell whether no row has more than 1 or 2 `keys`."""

@@ -64,15 +64,11 @@ def plan_on_spark(
     cluster: SparkCluster, snapshot: Snapshot, request: Request, spaces: list[KeySpace]
 ) -> tuple[Outcome, Release]:
     """Plan, keep and check the rows."""
-    journal, total, order = cluster.journal, snapshot.digest.rows, []
+    journal, total = cluster.journal, snapshot.digest.rows
     with journal.round("keys") as entry, session.jobs(cluster.spark, journal.description):
         review(snapshot.frame, spaces, request)
-        if request.order_by and total:
-            frame = units.in_order(cluster, snapshot, request, spaces)
-            order = ["turn", "tx", "step"] if request.transaction else ["turn"]
-        else:
-            frame = units.in_any_order(cluster, snapshot, request, spaces)
-            order = ["tx"] if request.transaction else []
+        number = units.in_order if request.order_by and total else units.in_any_order
+        frame, order = units.labeled(number(cluster, snapshot, request, spaces), request)
         rows = LockedRows(cluster, frame, spaces)
         hub = rows.find_hub(total // request.groups)
         entry.update(rows_left=total)
@@ -95,8 +91,7 @@ def plan_on_spark(
         if request.order_by and len(sizes) > 1:
             check.check_ranges(cluster, placed, snapshot, spaces, _range_size(cluster, rows, total))
         else:
-            uses = int(rows.slot_rows.sum())
-            check.check_keys(cluster, placed, spaces, uses, by_slot=plan.method == "buckets")
+            check.check_keys(cluster, placed, spaces, rows.uses, by_slot=plan.method == "buckets")
         entry.update(rows_left=0)
     return Outcome(kept, sizes, plan.method, hub), release
 
@@ -136,7 +131,7 @@ def keep_order(cluster: SparkCluster, rows: LockedRows, request: Request, total:
 
 def _range_size(cluster: SparkCluster, rows: LockedRows, total: int) -> int:
     """Return the rows of a range, such that all ranges are alike and none exceeds a task."""
-    blocks = -(-max(int(rows.slot_rows.sum()), 2 * total) // (2 * cluster.local_space))
+    blocks = -(-max(rows.uses, 2 * total) // (2 * cluster.local_space))
     return -(-total // blocks)
 
 

@@ -3,7 +3,9 @@
 Windows spill to disk, so a task's memory does not grow with the copies of a row.
 """
 
+from functools import reduce
 from itertools import accumulate
+from operator import and_
 
 from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as F
@@ -26,13 +28,13 @@ def in_any_order(
 ) -> DataFrame:
     """Make the unit a hash. Identical rows that write no key get different ones."""
     frame, transaction = rows.frame, _transaction(request)
-    writes = F.concat(*(space.without_reads().locks() for space in spaces))
-    is_free = transaction.isNull() & F.array_max(writes).isNull()
+    unused = (space.without_reads().is_unused() for space in spaces)
+    is_free = reduce(and_, unused, transaction.isNull())
     window = _by_transaction(transaction).orderBy("row_hash")
     copy = F.xxhash64("row_hash", F.row_number().over(window))
     unit = F.when(is_free, copy).otherwise(F.first("row_hash").over(window))
     if request.transaction:
-        return cluster.snapshot(frame.withColumn("unit", unit)).withColumn("tx", F.col("unit"))
+        return cluster.snapshot(frame.withColumn("unit", unit))
     plain = frame.withColumn("unit", F.col("row_hash"))
     if frame.where(is_free).isEmpty():
         return plain
@@ -57,12 +59,21 @@ def in_order(
 
     frame = _numbered(cluster, frame, keys, rows.digest.rows)
     unit = F.col("step") + F.col("behind") if request.transaction else F.col("step")
-    frame = frame.withColumns(dict.fromkeys(("unit", "turn", "tx"), unit))
+    frame = frame.withColumns({"unit": unit, "turn": unit})
     if frame.select(*own).distinct().count() < rows.digest.rows:
         locked = with_locks(frame, spaces)
         for order in [own, last] if request.transaction else [own]:
             _refuse_ties(locked, order, request)
     return frame
+
+
+def labeled(frame: DataFrame, request: Request) -> tuple[DataFrame, list[str]]:
+    """Add `tx` if it applies. Also name the columns by which a group is sorted for its writer."""
+    turn = ["turn"] if "turn" in frame.columns else []
+    if request.transaction is None:
+        return frame, turn
+    tx = F.when(_transaction(request).isNotNull(), F.col("unit"))
+    return frame.withColumn("tx", tx), [*turn, "tx", *["step"] * len(turn)]
 
 
 def _transaction(request: Request) -> Column:
