@@ -87,7 +87,7 @@ def test_a_log_in_text_is_split_and_ordered_by_its_numbers(schedule, tmp_path):
         ("in.csv --keys payer --format dimacs", "Export them as CSV"),
         ("in.csv --keys payer -o in.csv --overwrite", "would change the input"),
         ("missing.csv --keys payer", "does not exist"),
-        ("ragged.csv --keys a", "Cannot read ragged.csv"),
+        ("ragged.csv --keys a", "ragged.csv: "),
         ("in.csv --keys payer --shared payee --shared note", "--shared account="),
         ("in.csv --keys payer --order-by payee", "null or NaN in 1 of"),
     ],

@@ -1,9 +1,11 @@
 """`schedule` with no Spark."""
 
 import datetime
+import re
 import subprocess
 import sys
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -149,7 +151,7 @@ def test_no_rows_need_no_batches():
         ([float("nan")], [[-float("nan")]]),
         ([datetime.date(2024, 2, 29)], [datetime.datetime(2024, 2, 29)]),
         (
-            [{"n": None, "b": b"x"}],
+            [{"a": None, "b": b"x"}],
             pa.array([(None, b"x")], pa.struct({"m": "int8", "b": "binary"}.items())),
         ),
     ],
@@ -280,3 +282,9 @@ def test_bad_arguments_are_explained(arguments, error, message):
     }
     with pytest.raises(error, match=message):
         sc.schedule(**{"rows": pa.table(columns), "keys": "n", "workers": 2} | arguments)
+
+
+def test_the_example_in_the_docs_prints_what_they_show(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "scheduling.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    assert capsys.readouterr().out == re.search(r"```text\n(.*?)```", page, re.DOTALL)[1]
