@@ -58,7 +58,7 @@ def run_coloring(
     with ExitStack() as stack:
         run = Run(stack, problem, options, task)
         graph = run.graph
-        given = None if colors is None else loading.load_colors(graph, run.source)
+        given = None if colors is None else loading.load_colors(graph, run.source, problem.restore)
         barred = Forbidden() if forbidden is None else run.load_forbidden()
         run.forget_input()
         kinds = {"has_items": problem.has_items, "repair": previous is not None}

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.arrays.csr import ranges, run_starts
+from sparsecolor.arrays.csr import distinct, find, ranges, run_starts
 from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.spelling import ranks
 from sparsecolor.errors import InputError
@@ -60,7 +60,7 @@ def coloring_faults(
     src, dst, color = *conflicts[:2], pa.array(conflicts[2], color_type)
     faults = {
         "conflicts": pa.table({"src": named(src), "dst": named(dst), "color": color}),
-        "uncolored": pa.table({"id": named(np.setdiff1d(things, given[0]))}),
+        "uncolored": pa.table({"id": named(_missing(things, given))}),
         "inconsistent": pa.table({"id": named(_repeated(np.hstack(values[: len(colors)])))}),
     }
     if forbidden is not None:
@@ -81,7 +81,7 @@ def partition_faults(
     overfull = np.flatnonzero(counts > beta)
     return {
         "overfull": pa.table({"id": ids.take(overfull), "neighbors": counts[overfull]}),
-        "unlayered": pa.table({"id": ids.take(np.setdiff1d(vertices, given[0]))}),
+        "unlayered": pa.table({"id": ids.take(_missing(vertices, given))}),
         "inconsistent": pa.table({"id": ids.take(_repeated(given))}),
     }
 
@@ -127,6 +127,10 @@ def _join(relation: Array, key: int, values: Array) -> Array:
     return np.vstack([np.repeat(relation, end - start, axis=1), found])
 
 
+def _missing(keys: Array, values: Array) -> Array:
+    return keys[find(keys, distinct(values[0])) < 0]
+
+
 def _repeated(values: Array) -> Array:
     keys = _distinct(values)[0]
-    return np.unique(keys[~run_starts(keys)])
+    return distinct(keys[~run_starts(keys)])

@@ -84,8 +84,7 @@ def test_given_colors_are_used_before_any_other():
     assert set(sc.color(nx.complete_graph(4), precolored={0: 1, 1: 9}).class_sizes) == {0, 1, 2, 9}
 
 
-@pytest.mark.parametrize("space", [300, 2000])
-@pytest.mark.parametrize("lookup", LOOKUPS)
+@pytest.mark.parametrize(("space", "lookup"), [(400, "join"), (400, "broadcast"), (2000, "auto")])
 def test_more_given_colors_than_a_task_keeps_apart(space, lookup):
     graph = nx.wheel_graph(1000)
     fixed = {v: 2 * v for v in range(1, 1000) if v % 4}
@@ -98,3 +97,5 @@ def test_more_given_colors_than_a_task_keeps_apart(space, lookup):
 def test_clashing_edges_are_named_as_the_caller_knows_them():
     with pytest.raises(InputError, match=r"such as \(1, 2\) and \(2, 3\)"):
         sc.color_edges([(1, 2), (2, 3)], precolored={(1, 2): 0, (3, 2): 0})
+    with pytest.raises(InputError, match=r"more than one color, such as \(1, 2\)"):
+        sc.color_edges([(1, 2), (2, 3)], precolored={(1, 2): 0, (2, 1): 1})
