@@ -1,7 +1,9 @@
-"""Random matrices, recovered in all four ways. Only the last test needs Java."""
+"""Random matrices, recovered in all four ways. Only the test on Spark needs Java."""
 
 import gzip
+import re
 import sys
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -120,6 +122,7 @@ def test_a_diagonal_that_the_pattern_leaves_out_is_recovered_in_its_type(recover
     assert matrix.diagonal().any() and found.dtype == dtype and (found != matrix).nnz == 0
 
 
+@pytest.mark.filterwarnings("ignore:the choice of columns")
 def test_files_count_as_their_formats_do(tmp_path):
     matrix = sparse.block_diag([random_matrix((9, 9), 0.3, 2, True), [[0]]], "csr")
     matrix.eliminate_zeros()
@@ -221,3 +224,10 @@ def test_a_table_on_spark_gives_the_same_colors(spark):
             expected = color_jacobian(matrix, "rows", local_space=space).to_dict()
             assert dict(result.colors.collect()) == expected
             assert_recovers(result, matrix, "rows")
+
+
+def test_the_code_in_the_manual_runs(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "derivatives.md").read_text()
+    code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", code)
