@@ -82,6 +82,14 @@ def test_threads_never_change_the_result(lookup):
         assert (other.to_dict(), other.clique) == (one.to_dict(), one.clique)
 
 
+@pytest.mark.parametrize("algorithm", ["linear", "quadratic"])
+def test_threads_share_broadcast_lists_without_harm(algorithm):
+    graph = nx.barabasi_albert_graph(1_000, 3, seed=0)
+    options = {"algorithm": algorithm, "local_space": 1_500, "lookup": "broadcast"}
+    one, many = (sc.color(graph, threads=count, **options) for count in (1, 8))
+    assert one.report.blocks > 1 and one.to_dict() == many.to_dict()
+
+
 def test_by_default_long_tasks_get_every_core(monkeypatch):
     monkeypatch.setattr(machine, "cores", lambda: 6)
     settings = {}, {"threads": 2}, {"local_space": 100}, {"local_space": 100, "threads": 2}
