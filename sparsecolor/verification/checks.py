@@ -250,9 +250,6 @@ def _placed(
     else:
         ids, spark = source.id_type, source.spark
         rows, declared = source.edge_frame, source.declared_frame
-    account, has_text = source.account, any(map(pa.types.is_string, rows.schema.types))
-    if account is not None and not account.is_reviewed and rows.spark is not None and has_text:
-        account.reviewed(as_frame(rows.to_spark().limit(_REVIEWED_ROWS)).to_arrow())
     tables = {what: value_table(given, keys, value, what, ids) for what, given in values.items()}
     types = {
         f"{what}'s {key}": table.id_type(position)
@@ -263,6 +260,9 @@ def _placed(
     frames = [rows, *tables.values(), *([] if declared is None else [declared])]
     spark = session_of(*frames) or spark
     is_collated = ids.collated or (isinstance(source, Uses) and source.resources.collated)
+    account, has_text = source.account, any(map(pa.types.is_string, rows.schema.types))
+    if account and not (account.is_reviewed or is_collated) and rows.spark and has_text:
+        account.reviewed(as_frame(rows.to_spark().limit(_REVIEWED_ROWS)).to_arrow())
     is_here = stays_local(Options(engine=engine or "auto").engine, *frames) and not is_collated
 
     def place(frame: Frame) -> object:

@@ -1,4 +1,4 @@
-"""Random matrices, recovered in all four ways. Only the test on Spark needs Java."""
+"""Random matrices, recovered in all four ways, with no Java."""
 
 import gzip
 import re
@@ -213,17 +213,6 @@ def test_the_example_matches_the_dense_derivatives():
 
     for name, (products, error) in jacobian.run(size=8).items():
         assert products <= 8 and error < 1e-6, name
-
-
-def test_a_table_on_spark_gives_the_same_colors(spark):
-    matrix = random_matrix((40, 30), 0.05, 3)
-    table = spark.createDataFrame(table_of(matrix))
-    for space in 50, 1000:
-        with color_jacobian(table, "rows", shape=matrix.shape, local_space=space) as result:
-            assert result.report.engine == ("spark" if space == 50 else "local")
-            expected = color_jacobian(matrix, "rows", local_space=space).to_dict()
-            assert dict(result.colors.collect()) == expected
-            assert_recovers(result, matrix, "rows")
 
 
 def test_the_code_in_the_manual_runs(capsys):

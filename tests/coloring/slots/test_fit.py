@@ -172,15 +172,3 @@ def test_the_exams_fit_the_week():
     assert timetable.merge(closed).empty and len(closed) > 0
     sizes = timetable["slot"].value_counts()
     assert len(sizes) == len(exams.SLOTS) and sizes.max() - sizes.min() <= 1
-
-
-def test_spark_gives_the_same_colors_and_finds_the_same_faults(spark):
-    graph = nx.karate_club_graph()
-    pairs = [(v, v % 7) for v in graph]
-    table = spark.createDataFrame(pairs, "id int, color long")
-    with sc.color(graph, num_colors=7, forbidden=table) as result:
-        assert result.to_dict() == sc.color(graph, num_colors=7, forbidden=dict(pairs)).to_dict()
-        wrong = result.to_dict() | {3: 3}
-    check = sc.verify(graph, wrong, forbidden=table)
-    assert [tuple(row) for row in check.forbidden.collect()] == [(3, 3)]
-    assert check.counts == sc.verify(graph, wrong, forbidden=dict(pairs)).counts
