@@ -44,6 +44,8 @@ _SORTS = {
     "time": re.compile(
         r"([0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{4}"
         r"|[0-9]{1,2}/[0-9]{1,2}/[0-9]{2}|[0-9]{1,2}:[0-9]{2})([T :].*)?"
+        r"|(?i:(\w{3,9},? )?([0-9]{1,2}[ -])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+        r"[a-z]{0,6}[ -][-0-9, :]+)"
     ),
 }
 #: Seconds, milliseconds or microseconds since 1970, or a date such as 20240131.
@@ -237,9 +239,12 @@ def _rivals(
             # A label or a provenance has few values, and often another sort than the ids.
             fits = column.sort == end.sort and column in filled
             is_label = displaced.sort == "text" and 2 * len(displaced.values) <= len(column.values)
-            is_odd = has_header and (with_end > 0 or displaced.sort != end.sort or not is_named)
-            is_rival = with_end >= _SHARED or (fits and (is_label or is_odd))
+            is_near = with_end > 0 and (has_header or 2 * len(column.values) >= len(end.values))
+            is_odd = is_label or is_near or (has_header and displaced.sort != end.sort)
+            is_rival = with_end >= _SHARED or (fits and is_odd)
             is_rival |= is_label and column.sort == "text"
+            # A pair that is merely left over has nothing to speak for it.
+            is_rival |= not is_named and bool(column.name) and column.sort == end.sort
         if is_rival:
             yield (column, end) if column.position < end.position else (end, column)
 
@@ -281,7 +286,8 @@ def _warn_of_two_kinds(one: _Column, other: _Column) -> None:
 
 
 def _words(name: str) -> list[str]:
-    name = re.sub(r"\(.*\)$", "", name)
+    # Neo4j writes `user:START_ID(Person)` and `since:int`.
+    name = re.sub(r"^.*:(?=(START|END)_ID)|\(.*\)$|:(int|long|float|double|string)$", "", name)
     return [
         word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*|\d+", name)
     ]

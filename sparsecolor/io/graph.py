@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 # As in the `:START_ID(Person)` of Neo4j's import files.
-_ID_SPACE = re.compile(r"(?i):(?:start|end)_id(?:\((.+)\))?$")
+_ID_SPACE = re.compile(r"(?i):(?:start_|end_)?id(?:\((.+)\))?$")
 
 
 class Graph:

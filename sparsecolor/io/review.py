@@ -18,7 +18,7 @@ MISSING = r"(?i:n/?a|n\.a\.|nan|null|none|nil|<na>|\\N|-+|\?|\.|-?inf(inity)?|#[
 #: The label of a row or a column that adds up the others.
 TOTAL = r"(?i:(grand |sub-? ?)?totals?\W*|\(?[0-9,]+ (rows?|records?)\b.*)"
 #: Likewise, but only in the last place, since these are usual words.
-LAST_TOTAL = r"(?i:(sum|summe|gesamt|count|all|overall)\W*)"
+LAST_TOTAL = r"(?i:(sum|summe|gesamt|count|all|overall)\W*|total\b.*)"
 
 #: Of more rows, the first and the last half of this many are looked at.
 REVIEWED_ROWS = 100_000

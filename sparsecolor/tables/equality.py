@@ -41,7 +41,7 @@ def warn_of_lookalikes(columns: Sequence[pa.Array]) -> None:
     names = pc.unique(pa.concat_arrays(columns)).drop_null()
     folded = pc.utf8_rtrim(pc.utf8_lower(composed(names, "NFKC")), ".")
     folded = pc.binary_join(pc.utf8_split_whitespace(pc.utf8_trim_whitespace(folded)), " ")
-    folded = rewritten(plain_numbers(folded), [(_UUID, r"\1\2\3\4\5")])
+    folded = rewritten(plain_numbers(folded), [(r"^(-?)0\.", r"\1."), (_UUID, r"\1\2\3\4\5")])
     counts = pc.value_counts(folded)
     if alike := counts.field("values").filter(pc.greater(counts.field("counts"), 1)):
         one, other, *_ = names.filter(pc.equal(folded, alike[0])).to_pylist()

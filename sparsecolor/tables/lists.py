@@ -111,7 +111,12 @@ def _find_list(cells: pa.Array, ids: pa.Array, has_singles: bool) -> tuple[str, 
         if is_usual and is_ragged and recurring > (0 if are_alike else 1 / 2):
             return example, mark, True
         is_date = mark == "/" and lists[example][0].isdigit()
-        is_likely = recurring > 1 / 3 or (mark in _RARE_MARKS and (recurring or is_ragged))
+        # A composite key has parts of different sorts, and "Lee, Ann" a space after its comma.
+        is_rare = mark in _RARE_MARKS or (mark == "," and ", " not in example)
+        are_words = not re.search("[0-9]", example)
+        is_likely = recurring > (1 / 4 if mark == "," else 1 / 3) or (
+            is_rare and (recurring or is_ragged or are_words)
+        )
         if (is_likely or are_alike) and not is_date:
             return example, mark, False
     # Lists of one id each matter only where that id also stands without brackets.

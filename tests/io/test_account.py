@@ -114,8 +114,22 @@ def test_a_label_among_the_ids_is_pointed_out(save):
     assert graph_in(save("ras binds raf mek\nraf binds mek\n", "g.sif")) == triangle
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("#a b c\nb c\n", "'#a b c' was skipped"), ("1 2 0\n3 4 0\n5 6 7\n", "0 was read as an id")],
+)
+def test_markers_in_groups(save, text, message):
+    with pytest.warns(sc.SparseColorWarning, match=message):
+        graph_in(save(text), "groups")
+
+
+def test_an_edge_that_is_given_two_colors_is_named():
+    with pytest.raises(sc.InputError, match=r"more than one color.*\(4, 5\)"):
+        sc.color_edges([(4, 5)], precolored={(4, 5): 0, (5, 4): 1})
+
+
 def test_id_spaces_in_a_header_stay_apart(save):
-    text = ":START_ID(Cook),:END_ID({})\n1,2\n2,3\n3,1\n"
+    text = "who:START_ID(Cook),:END_ID({}),times:int\n1,2,1\n2,3,1\n3,1,2\n"
     result = sc.color(save(text.format("Dish")))
     assert (result.report.vertices, result.num_colors) == (6, 2) and "Dish:1" in result.to_dict()
     assert sc.color(save(text.format("Cook"))).num_colors == 3

@@ -128,6 +128,7 @@ def test_one_plausible_pair_needs_no_flag(save, text):
         "driver,rider,start,end\n4,5,10,25\n5,6,30,55\n6,4,60,70\n",
         "source,drug,target\nlab,4,5\nlab,5,6\nweb,6,4\n",
         "id,source,target\n4,web,5\n5,app,6\n6,web,4\n",
+        "310 4 5\n320 5 6\n340 6 4\n",
         "1700000000,4,5\n1700000060,5,6\n1700000090,6,4\n",
         "4 knows 5\n5 likes 6\n6 knows 4\n",
         "of,of,start,end\n4,5,10,25\n5,6,30,55\n6,4,60,70\n",
@@ -146,6 +147,7 @@ def test_the_first_reading_in_a_question_is_the_right_one(save, text):
         ("source,seen\n4,2024-01-01\n5,2024-01-02\n", "'seen' seems to hold times"),
         ("from,seen,weight\n4,2024-01-01,1\n5,2024-01-02,1\n", "one id column"),
         ("label,start,end\n1,2024-01-01,2024-01-05\n", "two ends of a span"),
+        ("source,seen\n4,5 Jan 2024\n5,6 Feb 2024\n", "'seen' seems to hold times"),
         ("room,start,end\na,9,11\nb,10,12\na,11,13\n", "two ends of a span"),
     ],
 )

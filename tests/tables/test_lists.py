@@ -67,7 +67,16 @@ def test_a_list_gets_a_question(cells, mark):
 
 
 @pytest.mark.parametrize(
-    "cells", [["a|b", "b|c"], ["p1 p2", "p3"], ["k1,k2", "k3,k4"], ["a;b", "c"], ["a/b", "b/a"]]
+    "cells",
+    [
+        ["a|b", "b|c"],
+        ["p1 p2", "p3"],
+        ["k1,k2", "k3,k4"],
+        ["a;b", "c"],
+        ["a/b", "b/a"],
+        ["a|b", "a|c"],
+        ["Al Wu, Bo", "Bo, Cy"],
+    ],
 )
 def test_what_may_be_a_list_gets_a_warning(cells):
     with pytest.warns(SparseColorWarning, match="may be a list"):

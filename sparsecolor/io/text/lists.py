@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from sparsecolor.arrays.csr import ranges, run_ranks
 from sparsecolor.errors import SparseColorWarning
 from sparsecolor.io.request import Request
+from sparsecolor.io.review import review_keys
 from sparsecolor.io.text.delimited import (
     SPACES,
     blank_pattern,
@@ -114,7 +115,15 @@ class IdLists(TextFormat):
                 )
                 raise BadLine(cause, texts[0])
         start = data[0][0] + bool(has_header) if data else len(lines)
+        # NetworkX opens a file with its script's name, and then with true comments.
+        if start and re.match(r"[#%][^\s#%]", lines[start - 1]) and not has_header:
+            message = f"{lines[start - 1][:120]!r} was skipped as a comment. If it lists ids, "
+            warnings.warn(f"{message}put the first in double quotes.", SparseColorWarning, 2)
         body_rows = rows[bool(has_header) :]
+        if groups and all(re.fullmatch("[0-9]{1,18}", cell) for cell in chain(*body_rows)):
+            review_keys(
+                {"": pa.array([[*map(int, row)] for row in body_rows], pa.list_(pa.int64()))}
+            )
         labels = label_columns(body_rows) + count_columns(body_rows)
         if not layout.skip and (0 if groups else 1) in labels:
             message = "Every field was read as an id." + list_advice(body_rows, bool(has_header))
