@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
@@ -155,45 +155,9 @@ class Loader:
         return SparkFrame(reader.format(format).load(found.spark_paths))
 
 
-@overload
 def read_graph(
-    spark: PathLike,
-    /,
-    format: str | None = None,
-    *,
-    src: str | None = None,
-    dst: str | None = None,
-    header: bool | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    string_ids: bool = False,
-    sheet: str | None = None,
-    split: str | bool | None = None,
-    skip_columns: Sequence[int] = (),
-) -> Graph: ...
-
-
-@overload
-def read_graph(
-    spark: SparkSession | None,
-    path: PathLike,
-    format: str | None = None,
-    *,
-    src: str | None = None,
-    dst: str | None = None,
-    header: bool | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    string_ids: bool = False,
-    sheet: str | None = None,
-    split: str | bool | None = None,
-    skip_columns: Sequence[int] = (),
-) -> Graph: ...
-
-
-def read_graph(  # type: ignore[misc]
-    spark: Any,
-    path: Any = None,
+    spark: SparkSession | PathLike | None,
+    path: PathLike | None = None,
     format: str | None = None,
     *,
     src: str | None = None,
@@ -223,9 +187,9 @@ def read_graph(  # type: ignore[misc]
         split: The character between several ids in one cell, or False if a cell is one id.
         skip_columns: The fields of `adjlist` or `groups` that hold no ids, counted from 1.
     """
-    if _is_path(spark):
-        spark, path, format = None, spark, path or format
-    if not _is_path(path):
+    if isinstance(spark, str | os.PathLike):
+        spark, path, format = None, spark, str(path) if path else format
+    if not isinstance(path, str | os.PathLike):
         raise OptionError(f"The path must be a string or a Path, not {type(path).__name__}.")
     text = {"header": header, "delimiter": delimiter, "encoding": encoding, "sheet": sheet}
     cells = {"string_ids": string_ids, "split": split, "skip_columns": skip_columns}
@@ -257,7 +221,7 @@ def graph_of(
     engine: str | None = None,
 ) -> Graph:
     """The graph at a path, or in any object that `as_graph` takes."""
-    if not _is_path(source):
+    if not isinstance(source, str | os.PathLike):
         return as_graph(source, src=src, dst=dst, vertices=vertices, split=split)
     loader = Loader(active_session(), stays=engine == "local")
     return as_graph(loader.graph(source, None, src, dst, split=split), vertices=vertices)
@@ -271,17 +235,13 @@ def uses_of(
     engine: str | None = None,
 ) -> Uses:
     """The table of conflicts at a path, or in any object that `use_table` takes."""
-    if not _is_path(source):
+    if not isinstance(source, str | os.PathLike):
         return use_table(source, item, resource, split)
     resources = list(resource) if isinstance(resource, list | tuple) else [resource]
     if not resources or not all(isinstance(name, str) for name in (item, *resources)):
         raise InputError("Give the columns of a file by name, with at least one of resources.")
     loader = Loader(active_session(), stays=engine == "local")
     return loader.uses(source, None, item, resources, split=split)
-
-
-def _is_path(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike)
 
 
 def _columnar(storage: Storage, found: Sequence[Entry]) -> str | None:

@@ -11,7 +11,7 @@ def parse(*paths, format=None, **options):
     storage = LocalStorage()
     request = Request(is_graph="columns" not in options, **options)
     sources, _ = examine_files(storage, [storage.stat(path) for path in paths], format, request)
-    columns = parse_whole(sources, request).to_pydict().values()
+    columns = parse_whole(sources, request)[0].to_pydict().values()
     declared = {vertex for source in sources for ids in source.layout.vertices for vertex in ids}
     return list(zip(*columns, strict=True)), declared
 

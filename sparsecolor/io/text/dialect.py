@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from sparsecolor.errors import InputError, SparseColorWarning
+from sparsecolor.errors import SparseColorWarning
 from sparsecolor.io import names
 from sparsecolor.io.account import taken
 from sparsecolor.io.columns import choose
@@ -28,7 +28,7 @@ from sparsecolor.io.text.delimited import (
 )
 from sparsecolor.io.text.delimiter import COMMENT, HASHTAG, find_delimiter, first_line
 from sparsecolor.io.text.format import declared_range
-from sparsecolor.io.text.lines import BadLine
+from sparsecolor.io.text.lines import AmbiguousHeader, BadLine
 from sparsecolor.io.text.questions import (
     BIT,
     NUMBER,
@@ -49,21 +49,6 @@ _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*$")
 
 #: A line and its index in the file.
 _Line = tuple[int, str]
-
-
-class AmbiguousHeaderError(InputError):
-    line = ""
-
-
-class _AmbiguousHeader(BadLine):
-    def __init__(self, line: str) -> None:
-        cause = "cannot tell whether this is a header or data. Pass --header or --no-header."
-        super().__init__(cause, line)
-
-    def within(self, path: str, number: int | None = None) -> InputError:
-        error = AmbiguousHeaderError(*super().within(path, number).args)
-        error.line = self.line
-        return error
 
 
 class _Row(NamedTuple):
@@ -117,8 +102,10 @@ def find_dialect(lines: Sequence[str], request: Request, path: str, settled: boo
     if header is None and request.header is None:
         header = _commented_header(lines[:start], body, delimiter, request)
     data = cache(lambda: _split([item for item in untagged if item[0] >= start], delimiter))
+    # KONECT's first line says that the rows are edges, with weights and times.
+    is_konect = start > 0 and _KONECT.match(lines[0]) is not None
     widest = max((len(row.cells) for row in body), default=0)
-    is_open = widest > count and not settled and not _is_published(lines[:start])
+    is_open = widest > count and not settled and not is_konect
     if is_open and (header is None or _usual_width(body) > len(header.cells) + _is_from_r(body)):
         question = list_question([row.cells for row in data()], request, header is not None)
         if question:
@@ -128,7 +115,7 @@ def find_dialect(lines: Sequence[str], request: Request, path: str, settled: boo
         if len(set(map(len, rows_of_ids))) > 1 and label_columns(rows_of_ids):
             message = "The rows differ in length, and only two fields of each were read."
             warnings.warn(message + list_advice(rows_of_ids, False), SparseColorWarning, 2)
-    is_given = _is_published(lines[:start]) or (settled and _are_numeric(body, range(count)))
+    is_given = is_konect or (settled and _are_numeric(body, range(count)))
     if header is None and is_given and request.columns == ("src", "dst"):
         request = replace(request, columns=("1", "2"))
     columns, positions, width = _find_columns(header, body, data, delimiter, request, path)
@@ -203,7 +190,7 @@ def _find_header(
     else:
         doubtful = True
     if doubtful:
-        raise _AmbiguousHeader(row.line)
+        raise AmbiguousHeader(row.line)
     return row, body
 
 
@@ -321,11 +308,6 @@ def _commented_header(
         if len(row.cells) == _usual_width(body) and names.recognize(row.cells, request.columns):
             return row
     return None
-
-
-def _is_published(preamble: Sequence[str]) -> bool:
-    """KONECT's first line says that the rows are edges, with weights and times."""
-    return bool(preamble) and _KONECT.match(preamble[0]) is not None
 
 
 def _refuse_bits(header: _Row, body: Sequence[_Row], positions: Sequence[int]) -> None:

@@ -47,6 +47,12 @@ class BadLine(Exception):
         return self.error(f"{place}: {self.cause} The line is {shown}.")
 
 
+class AmbiguousHeader(BadLine):
+    def __init__(self, line: str) -> None:
+        cause = "cannot tell whether this is a header or data. Pass --header or --no-header."
+        super().__init__(cause, line)
+
+
 def find_encoding(data: bytes, given: str | None, path: str) -> str:
     """The codec for a file that starts with `data`. A byte-order mark outranks `given`."""
     try:

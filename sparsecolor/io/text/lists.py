@@ -28,7 +28,7 @@ from sparsecolor.io.text.delimited import (
 )
 from sparsecolor.io.text.delimiter import DELIMITERS, find_delimiter, first_line
 from sparsecolor.io.text.format import Rows, TextFormat, refuse, without
-from sparsecolor.io.text.lines import BadLine
+from sparsecolor.io.text.lines import AmbiguousHeader, BadLine
 from sparsecolor.io.text.questions import count_columns, label_columns, list_advice
 from sparsecolor.tables.lists import list_mark
 
@@ -110,10 +110,7 @@ class IdLists(TextFormat):
             # Above labeled rows, a heading has none of the ids.
             is_apart = bool(layout.skip) and set(rows[0]).isdisjoint(chain(*rows[1:]))
             if is_count or (not is_numeric and (is_apart or _may_be_heading(texts[0], body))):
-                cause = (
-                    "cannot tell whether this is a header or data. Pass --header or --no-header."
-                )
-                raise BadLine(cause, texts[0])
+                raise AmbiguousHeader(texts[0])
         start = data[0][0] + bool(has_header) if data else len(lines)
         # NetworkX opens a file with its script's name, and then with true comments.
         if start and re.match(r"[#%][^\s#%]", lines[start - 1]) and not has_header:

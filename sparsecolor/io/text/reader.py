@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -20,9 +20,8 @@ from sparsecolor.io.files import Files, Head, read_head, whole_files
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.accounting import account_of, quoted, review_text
 from sparsecolor.io.text.delimited import Delimited
-from sparsecolor.io.text.dialect import AmbiguousHeaderError
-from sparsecolor.io.text.format import TextFormat
 from sparsecolor.io.text.id_types import Kind, StrayId, convert, decide
+from sparsecolor.io.text.lines import AmbiguousHeader
 from sparsecolor.io.text.long_lines import refuse_long_lines
 from sparsecolor.io.text.matrix import DenseMatrix
 from sparsecolor.io.text.numbered import Numbered
@@ -62,7 +61,7 @@ def read_text(session: Callable[[], SparkSession], found: Files, request: Reques
     layout = sources[0].layout
     warn_of_idle(idle_options(sources[0].format, request), f"the format {sources[0].format}")
     if are_whole:
-        table, account = _parse(sources, request)
+        table, account = parse_whole(sources, request)
         rows = as_frame(table)
     else:
         refuse_long_lines(session, storage, files, sources)
@@ -84,12 +83,8 @@ def read_text(session: Callable[[], SparkSession], found: Files, request: Reques
     return Input(rows, account, union(declared) if declared else None, is_blank)
 
 
-def parse_whole(sources: Sequence[Source], request: Request) -> pa.Table:
+def parse_whole(sources: Sequence[Source], request: Request) -> tuple[pa.Table, Account]:
     """The ids in files that were read whole. This needs no Spark."""
-    return _parse(sources, request)[0]
-
-
-def _parse(sources: Sequence[Source], request: Request) -> tuple[pa.Table, Account]:
     parsed = [source.rows() for source in sources]
     review_text(parsed[0], sources, request)
     tallies = [Tally.of(rows, source.path) for rows, source in zip(parsed, sources, strict=True)]
@@ -178,11 +173,11 @@ def _examine_all(
             return examine(file.path, read_head(storage, file, _SAMPLE_BYTES), request, format)
         return examine(file.path, read_head(storage, file, _LARGE_SAMPLE_BYTES), request, format)
 
-    def attempt(file: Entry) -> Source | AmbiguousHeaderError:
+    def attempt(file: Entry) -> Source | InputError:
         try:
             source = look(file, request)
-        except AmbiguousHeaderError as doubt:
-            return doubt
+        except InputError as error:
+            return error
         if heads is None and file != files[0]:
             # Thousands of samples would fill the driver.
             keep = len(source.layout.preamble) + _LINES_KEPT
@@ -192,21 +187,18 @@ def _examine_all(
     with ThreadPoolExecutor(_LISTING_THREADS) as pool:
         outcomes = list(pool.map(attempt, files))
     sources = [outcome for outcome in outcomes if isinstance(outcome, Source)]
-    tables = [layout for layout in _filled(sources) if isinstance(layout, Delimited)]
+    tables = [s.layout for s in sources if isinstance(s.layout, Delimited) and not s.is_blank]
     for file, doubt in zip(files, outcomes, strict=True):
-        if isinstance(doubt, AmbiguousHeaderError):
-            is_header = any(doubt.line in table.preamble for table in tables)
+        if isinstance(doubt, InputError):
+            if not isinstance(bad := doubt.__context__, AmbiguousHeader):
+                raise doubt
+            is_header = any(bad.line in table.preamble for table in tables)
             if not is_header and (not tables or any(table.has_header for table in tables)):
                 raise doubt
             sources.append(look(file, replace(request, header=is_header)))
     _check_alike(sources)
     # A blank file has no layout of its own.
     return sorted(sources, key=lambda source: source.is_blank)
-
-
-def _filled(sources: Sequence[Source]) -> Iterator[TextFormat]:
-    """The layouts of the files that are not blank."""
-    return (source.layout for source in sources if not source.is_blank)
 
 
 def _check_alike(sources: Sequence[Source]) -> None:
