@@ -143,8 +143,10 @@ class SparkFrame(Frame):
         if hasattr(type(rows), "_collect_as_arrow"):
             batches = rows._collect_as_arrow()
             return pa.Table.from_batches(batches) if batches else schema.empty_table()
-        found = rows.collect()
-        return pa.table([[row[i] for row in found] for i in range(len(schema))], schema=schema)
+        # Connect 3.5. Its `collect` would give timestamps in the client's zone, and not say so.
+        client = rows.sparkSession.client
+        table, _ = client.to_table(rows._plan.to_proto(client))
+        return table if len(table) else schema.empty_table()
 
     def to_spark(self, spark: SparkSession | None = None) -> DataFrame:
         return self.native
