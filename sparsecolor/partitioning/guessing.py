@@ -20,7 +20,7 @@ from sparsecolor.report import Guess
 SharedRound = Callable[[Sequence[tuple[Remainder, int]]], list[Progress]]
 
 # Each guess has its own value for every vertex, and a tiny ε would call for thousands.
-_MOST_AT_ONCE = 16
+_MOST_AT_ONCE = 8
 
 
 class _Attempt(NamedTuple):

@@ -110,7 +110,7 @@ class _Side:
         if trace := self.graph.trace:
             trace.record(partial(_merged_rows, self.rest.num_layers), "layers", state=merged)
         used = distinct(tally.concat("layers"))
-        self.state = merged.map(partial(_close_gaps, used))
+        self.state = merged.converted(partial(_close_gaps, used))
         self.unlayered, self.num_layers = tally.total("remaining"), len(used)
 
     def outcome(self) -> tuple[Remainder, dict[str, Any]]:
@@ -236,6 +236,6 @@ def _new_layers(first: int, state: Array) -> Payload:
     return {"layers": distinct(layer[layer >= first]), "remaining": np.count_nonzero(state >= 0)}
 
 
-def _close_gaps(used: Array, _: Array, state: Array) -> Array:
+def _close_gaps(used: Array, state: Array) -> Array:
     layer = layer_of(state)
     return np.where(layer >= used[0], layered(used[0] + np.searchsorted(used, layer)), state)

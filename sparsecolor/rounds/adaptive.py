@@ -93,7 +93,8 @@ def explore(graph: BlockGraph, searches: Sequence[Search]) -> list[Found]:
             answers = cluster.apply(_answer, blocks, table.only("requests"), cached=stored)
             step = cluster.apply(partial(task, None), blocks, answers, table.only("roots"))
         else:
-            step = cluster.apply(partial(task, given), blocks, table.only("roots"))
+            # The roots are a small load. As few tasks as there are cores then unpack the lists.
+            step = cluster.apply(partial(task, given), blocks, table.only("roots"), load=1)
         table, inbox = cluster.commit(step)
         tables.append(table)
         for number, summary in enumerate(summaries):

@@ -5,6 +5,7 @@ that of a vertex which remembers nothing, so it does not depend on what else its
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -37,9 +38,9 @@ class Answers(NamedTuple):
     wanted: Array  # per slot: the length of its list, if a paused root needs it next
 
 
-# From the lists, the roots' slots and the room for lists. A slot's label is ~value if it has one.
-# Otherwise a label above the length of its row is that of a list which is not fetched yet.
-Resolver = Callable[[Lists, Array, int], Answers]
+# From lists to a function of the roots' slots and the room for lists. A slot's label is ~value if
+# it has one. Otherwise, a label above the length of its row is that of a list not fetched yet.
+Resolver = Callable[[Lists], Callable[[Array, int], Answers]]
 
 
 def ask(
@@ -60,7 +61,7 @@ def ask(
         counted = graph.run(partial(_count, dependencies), inputs, combine={"length": np.add})
         length = counted.values["length"]
     writer = graph.trace.writer if graph.trace else None
-    explorer = partial(_resolve, resolver, budget, graph.routes, writer)
+    explorer = _Explorer(resolver, budget, graph.routes, writer)
     search = Search(partial(_list, dependencies), {**inputs, "length": length}, budget, explorer)
     (found,) = explore(graph, [search])
     if graph.trace:
@@ -89,20 +90,26 @@ def _list(
     return Listing(np.where(known < 0, length, ~known), rows, tails, heads)
 
 
-def _resolve(
-    resolver: Resolver,
-    budget: int,
-    routes: Routes,
-    writer: TraceWriter | None,
-    lists: Lists,
-    roots: Array,
-    capacity: int,
-) -> tuple[Array, Array, Iterator[Message]]:
-    values, queries, wanted = resolver(lists, roots, capacity)
-    ended = (values >= 0) | (queries > budget)
-    spent = np.minimum(queries[ended], budget)
-    messages = _report(routes, writer, lists.vertices[roots[ended]], values[ended], spent)
-    return roots[~ended], wanted, messages
+@dataclass
+class _Explorer:
+    """By broadcast, the blocks that run in one process get the same lists, and share the work."""
+
+    resolver: Resolver
+    budget: int
+    routes: Routes
+    writer: TraceWriter | None
+    last: tuple[Lists, Callable[[Array, int], Answers]] | None = None
+
+    def __call__(
+        self, lists: Lists, roots: Array, capacity: int
+    ) -> tuple[Array, Array, Iterator[Message]]:
+        if (last := self.last) is None or last[0] is not lists:
+            last = self.last = lists, self.resolver(lists)
+        values, queries, wanted = last[1](roots, capacity)
+        ended = (values >= 0) | (queries > self.budget)
+        vertices, spent = lists.vertices[roots[ended]], np.minimum(queries[ended], self.budget)
+        messages = _report(self.routes, self.writer, vertices, values[ended], spent)
+        return roots[~ended], wanted, messages
 
 
 def _report(

@@ -46,7 +46,7 @@ def _kuhn_wattenhofer(
         order = Order(
             partial(_halving, width), {"layer": layering.layers, "previous": color}, width
         )
-        kept = color.map(partial(_lower_halves, width))
+        kept = color.converted(partial(_lower_halves, width))
         color, palette = first_fit_in_turn(graph, options, "halve", order, kept)
     return color, palette
 
@@ -61,7 +61,7 @@ def _halving(width: int, layer: Array, previous: Array) -> Turns:
     return Turns(layer << _RUN_BITS | run, position, run * width)
 
 
-def _lower_halves(width: int, _: Array, previous: Array) -> Array:
+def _lower_halves(width: int, previous: Array) -> Array:
     run, position = np.divmod(previous, 2 * width)
     return np.where(position < width, run * width + position, -1)
 

@@ -6,7 +6,7 @@ from functools import partial, reduce
 import numpy as np
 
 from sparsecolor.arrays.block import Block
-from sparsecolor.arrays.csr import VERTEX_BITS, distinct, find, offsets, ranges
+from sparsecolor.arrays.csr import VERTEX_BITS, narrow, offsets, ranges
 from sparsecolor.arrays.jit import Array
 from sparsecolor.coloring.paper import polynomials
 from sparsecolor.coloring.paper.polynomials import Step
@@ -102,10 +102,8 @@ def _pick_points(
     step: Step, rivals: Rivals, block: Block, layer: Array, color: Array
 ) -> BlockResult:
     _, tails, heads = _rival_arcs(rivals, block, layer)
-    bounds, pieces = offsets(block.count(tails)), block.rows - block.owned
-    new, clashes = polynomials.reduce_colors(
-        color[: block.rows], bounds[:-1], bounds[1:], heads, color, step, pieces
-    )
+    indptr, pieces = offsets(block.count(tails)), block.rows - block.owned
+    new, clashes = polynomials.reduce_colors(indptr, heads, color, step, pieces)
     hubs = {"clashes": np.packbits(clashes, axis=1), "hub_colors": new[block.owned :]}
     return BlockResult({"color": new}, hubs)
 
@@ -119,46 +117,43 @@ def _all_steps(
     budget: int,
 ) -> Values:
     """Let each vertex gather its out-neighborhood, a hop for each step, and simulate them."""
-    arcs, resolver = partial(_rival_arcs, rivals), partial(_simulate, steps)
+    arcs, resolver = partial(_rival_arcs, rivals), partial(_Simulation, steps)
     answers, _ = ask(graph, entry, arcs, inputs, budget, resolver)
     return graph.run(_take, {"answers": answers}, combine={"color": np.maximum}).values["color"]
 
 
-def _simulate(steps: Sequence[Step], lists: Lists, roots: Array, capacity: int) -> Answers:
-    queries, lacking = np.ones_like(roots), np.zeros_like(roots)
-    readers, slots, read = np.arange(len(roots)), roots, []
-    for hops in range(1, len(steps) + 1):
-        starts = lists.indptr.take(slots)
-        held = lists.indptr.take(slots + 1) - starts
-        lengths = np.maximum(lists.labels.take(slots), held)
-        queries += np.bincount(readers, lengths, len(roots)).astype(np.int64)
-        lacking[readers[held < lengths]] = 1
-        read.append((readers, slots))
-        if hops < len(steps):
-            readers, slots = np.repeat(readers, held), lists.neighbors[ranges(starts, held)]
+class _Simulation:
+    """Takes the steps on all the lists at once, since the roots' neighborhoods overlap.
 
-    colors, wanted = np.full(len(roots), -1), np.zeros(len(lists.vertices), np.int64)
-    colors[lacking == 0] = _colors_after(steps, lists, roots[lacking == 0])
-    if lacking.any():
-        spent = queries * lacking
-        is_next = (lacking > 0) & (np.cumsum(spent) - spent < capacity)
-        for readers, slots in read:
-            slots = slots[is_next[readers]]
+    A slot's color is right if no list is missing within a hop of it for each step.
+    """
+
+    def __init__(self, steps: Sequence[Step], lists: Lists) -> None:
+        self._lists, self._hops = lists, len(steps)
+        self._colors = lists.vertices
+        for step in steps:
+            self._colors, _ = polynomials.reduce_colors(
+                lists.indptr, lists.neighbors, self._colors, step
+            )
+        missing = np.maximum(lists.labels - np.diff(lists.indptr), 0)
+        self._queries, self._missing = 1 + np.diff(lists.indptr) + missing, missing
+        for _ in steps[1:]:
+            self._queries = 1 + self._sum_over_lists(self._queries) + missing
+            if missing.any():
+                self._missing = missing + self._sum_over_lists(self._missing)
+
+    def __call__(self, roots: Array, capacity: int) -> Answers:
+        lists, queries, paused = self._lists, self._queries[roots], self._missing[roots] > 0
+        wanted = np.zeros(len(lists.vertices), np.int64)
+        slots = roots[paused][np.cumsum(queries[paused]) - queries[paused] < capacity]
+        for _ in range(self._hops):
             wanted[slots] = lists.labels[slots]
-    return Answers(colors, queries, wanted)
+            starts = lists.indptr[slots]
+            slots = lists.neighbors[ranges(starts, lists.indptr[slots + 1] - starts)]
+        return Answers(np.where(paused, -1, self._colors[roots]), queries, wanted)
 
-
-def _colors_after(steps: Sequence[Step], lists: Lists, slots: Array) -> Array:
-    """Return some slots' colors, from their own and their out-neighbors' one step earlier."""
-    starts, ends = lists.indptr.take(slots), lists.indptr.take(slots + 1)
-    heads, colors = lists.neighbors, lists.vertices
-    if len(steps) > 1:
-        heads, bounds = heads[ranges(starts, ends - starts)], offsets(ends - starts)
-        around = distinct(np.concatenate([slots, heads], dtype=np.int64))
-        colors = _colors_after(steps[:-1], lists, around)
-        slots, heads = find(slots, around), find(heads.astype(np.int64), around)
-        starts, ends = bounds[:-1], bounds[1:]
-    return polynomials.reduce_colors(colors.take(slots), starts, ends, heads, colors, steps[-1])[0]
+    def _sum_over_lists(self, values: Array) -> Array:
+        return np.diff(offsets(narrow(values).take(self._lists.neighbors))[self._lists.indptr])
 
 
 def _take(block: Block, answers: Payloads) -> BlockResult:

@@ -71,7 +71,7 @@ def first_fit_in_turn(
             answers: list[MessageSource] = []
             cut = 1
             if recurses:
-                resolver = Recursion(order.palette, budget)
+                resolver = partial(Recursion, order.palette, budget)
                 answers, cut = ask(graph, entry, partial(_reads, rule), inputs, budget, resolver)
             outcome = graph.run(
                 partial(_advance, rule, recurses, cut > 0),
@@ -97,11 +97,11 @@ def first_fit_in_turn(
 
 
 def _earlier_arcs(block: Block, plan: Turns, color: Array, selected: Array) -> Dependencies:
-    tails, heads = block.arcs(selected)
-    earlier = np.flatnonzero(plan.turn.take(heads) < plan.turn.take(tails))
-    tails, heads = tails.take(earlier), heads.take(earlier)
-    peers = plan.group.take(heads) == plan.group.take(tails)
-    return Dependencies(np.where(color < 0, -1, color - plan.offset), tails[peers], heads[peers])
+    tails, heads = np.empty((2, len(block.neighbors) + 1), np.int64)
+    count = _list_earlier(
+        block.indptr, block.neighbors, selected, plan.group, plan.turn, tails, heads
+    )
+    return Dependencies(np.where(color < 0, -1, color - plan.offset), tails[:count], heads[:count])
 
 
 def _reads(rule: _Rule, block: Block, before: Array, **inputs: Array) -> Dependencies:
@@ -162,6 +162,27 @@ def _run_through(_: int, window: Subgraph) -> Payload:
     colors = first_fit(window.indptr, window.neighbors, order, window.blocked)
     left = window.fields["is_left"] > 0
     return {"vertices": window.vertices[left], "colors": (colors + window.fields["offset"])[left]}
+
+
+@kernel
+def _list_earlier(
+    indptr: Array,
+    neighbors: Array,
+    selected: Array,
+    group: Array,
+    turn: Array,
+    tails: Array,
+    heads: Array,
+) -> int:
+    """Write the selected rows' arcs to earlier members of their groups. Returns how many."""
+    count = 0
+    for row in range(len(indptr) - 1):
+        if selected[row]:
+            for arc in range(indptr[row], indptr[row + 1]):
+                head = neighbors[arc]
+                tails[count], heads[count] = row, head
+                count += (turn[head] < turn[row]) & (group[head] == group[row])
+    return count
 
 
 @kernel

@@ -60,21 +60,21 @@ def new_colors(colors: Array, points: Array, step: Step) -> Array:
 
 
 def reduce_colors(
-    own: Array, starts: Array, ends: Array, heads: Array, colors: Array, step: Step, pieces: int = 0
+    indptr: Array, heads: Array, colors: Array, step: Step, pieces: int = 0
 ) -> tuple[Array, Array]:
-    """Take one step for rows with the colors `own`. Row i's out-neighbors are a slice of `heads`.
+    """Take one step for the slots that have a row of out-neighbors, given every slot's color.
 
     A row's new color is its first point at which it differs from them all. The last few rows are
     `pieces` of hubs. Those keep their color, and get (pieces, prime) flags of where they clash.
     """
-    new, clashes = own.copy(), np.zeros((pieces, step.prime), np.bool_)
-    _reduce(new, starts, ends, heads.astype(np.int32, copy=False), colors, step.prime, clashes)
+    new, clashes = colors[: len(indptr) - 1].copy(), np.zeros((pieces, step.prime), np.bool_)
+    _reduce(indptr, heads.astype(np.int32, copy=False), colors, step.prime, new, clashes)
     return new, clashes
 
 
 @kernel
 def _reduce(
-    own: Array, starts: Array, ends: Array, heads: Array, colors: Array, prime: int, clashes: Array
+    indptr: Array, heads: Array, colors: Array, prime: int, new: Array, clashes: Array
 ) -> None:
     def evaluate(color: int, point: int) -> int:
         value, power = color % prime, point
@@ -83,14 +83,21 @@ def _reduce(
             value, power = (value + color % prime * power) % prime, power * point % prime
         return value
 
-    whole = len(own) - len(clashes)
-    for row in range(len(own)):
-        for point in range(prime if row < whole or starts[row] < ends[row] else 0):
-            value, arc = evaluate(own[row], point), starts[row]
-            while arc < ends[row] and evaluate(colors[heads[arc]], point) != value:
-                arc += 1
+    # Most comparisons are at the point 0, so its values are worked out once.
+    at_zero, whole = np.empty(len(colors), np.int32), len(new) - len(clashes)
+    for slot, color in enumerate(colors):
+        at_zero[slot] = color % prime
+    for row in range(len(new)):
+        start, end = indptr[row], indptr[row + 1]
+        for point in range(prime if row < whole or start < end else 0):
+            value, clash = evaluate(colors[row], point), False
+            for arc in range(start, end):
+                head = heads[arc]
+                clash |= (evaluate(colors[head], point) if point else at_zero[head]) == value
+                if clash and point:
+                    break
             if row >= whole:
-                clashes[row - whole, point] = arc < ends[row]
-            elif arc == ends[row]:
-                own[row] = point * prime + value
+                clashes[row - whole, point] = clash
+            elif not clash:
+                new[row] = point * prime + value
                 break

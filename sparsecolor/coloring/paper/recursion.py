@@ -19,18 +19,17 @@ _QUERY = 1 << 32
 class Recursion:
     """Gives each root the least color that no vertex in its list has, or will have.
 
-    By broadcast, all blocks that share a process get the same lists, and so share one memo. An
-    entry is written whole and is the same whoever writes it, so threads need no lock.
+    An entry of the memo is written whole, and is the same whoever writes it, so threads that share
+    the lists need no lock.
     """
 
-    def __init__(self, palette: int, budget: int) -> None:
+    def __init__(self, palette: int, budget: int, lists: Lists) -> None:
         self._palette, self._budget = palette, budget
-        self._last: tuple[Lists, Array] | None = None
+        self._graph = lists.labels, lists.indptr, lists.neighbors
+        self._memo = np.where(lists.labels < 0, _QUERY - lists.labels, 0)
 
-    def __call__(self, lists: Lists, roots: Array, capacity: int) -> Answers:
-        if (last := self._last) is None or last[0] is not lists:
-            last = self._last = lists, np.where(lists.labels < 0, _QUERY - lists.labels, 0)
-        graph, memo = (lists.labels, lists.indptr, lists.neighbors), last[1]
+    def __call__(self, roots: Array, capacity: int) -> Answers:
+        graph, memo = self._graph, self._memo
         # Only the pages of these that a kernel touches take any memory.
         stack, wanted = np.empty((len(memo), 3), np.int64), np.zeros(len(memo), np.int64)
         _recurse(*graph, roots, self._budget, memo, stack, np.zeros(self._palette, np.int64))

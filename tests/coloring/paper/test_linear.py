@@ -64,22 +64,26 @@ def test_quadratic_is_one_sided_linial(graph, space, lookup):
 
 
 @pytest.mark.parametrize("lookup", LOOKUPS)
-@pytest.mark.parametrize(("budget", "steps"), [(7, [2]), (6, [1, 1])])
+@pytest.mark.parametrize(("budget", "steps"), [(15, [3]), (14, [1, 1, 1])])
 def test_linial_takes_one_round_if_the_out_neighborhood_fits(budget, steps, lookup, monkeypatch):
     monkeypatch.setattr("sparsecolor.rounds.adaptive._LEAST_CAPACITY", 1)
+    # Only millions of vertices need three steps.
+    three_steps = list(polynomials.steps(10**7, 2))
+    monkeypatch.setattr(polynomials, "steps", lambda *_: three_steps)
     graph = nx.wheel_graph(300)
     graph.remove_edges_from((v, v + 1) for v in range(1, 299, 2))
     graph.remove_edge(1, 299)
+    nx.add_path(graph, range(300, 400))
     options = {"beta": 2, "query_budget": budget, "local_space": 120, "lookup": lookup}
     _, _, layers, numbers = layered(graph, algorithm="quadratic", **options)
     outward = neighbors_above(graph, {v: (layers[v], numbers[v]) for v in graph})
     blocks, _, trace = traced(color_graph, graph, algorithm="quadratic", **options)
     rounds = of_kind("linial", blocks.cluster.journal.entries)
     assert blocks.num_hubs and [entry["steps"] for entry in rounds.values()] == steps
-    expected = literal.arb_linial(numbers, outward, steps_for(graph, 2))
+    expected = literal.arb_linial(numbers, outward, three_steps)
     assert colors_after(trace, max(rounds)) == expected
     spent = dict(zip(trace["queries"].root, trace["queries"].queries, strict=True))
-    assert spent == {v: literal.ball_size(v, outward, 2) for v in graph if steps == [2]}
+    assert spent == {v: literal.ball_size(v, outward, 3) for v in graph if steps == [3]}
 
 
 @pytest.mark.parametrize("initial", ["kuhn-wattenhofer", "derandomized"])
