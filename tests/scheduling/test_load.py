@@ -256,10 +256,12 @@ def test_a_ledger_without_its_key_is_refused(file):
         numbered().run(INSERT, to=file.url, name="june")
 
 
-def test_a_batch_that_the_ledger_lacks_stops_the_load(file):
+@pytest.mark.parametrize("row", [1, 2])
+def test_a_commit_that_the_server_loses_stops_the_load(file, row):
     def losing(connection, rows):
-        if rows[0]["id"] == 1:
-            connection.execute(sa.text("DELETE FROM sparsecolor_ledger WHERE part_no = 0"))
+        if rows[0]["id"] == row:
+            first = "batch_no = 0 AND part_no = 0"
+            connection.execute(sa.text(f"DELETE FROM sparsecolor_ledger WHERE {first}"))
 
     plan = placed([0, 0, 1], [0, 0, 0], {"id": [0, 1, 2]}, turn=[0, 1, 2])
     with pytest.raises(sc.LoadError, match="has 1 of its 2 rows"):

@@ -94,6 +94,8 @@ def run_load(
                 ledger.under_way = batches
                 write()
                 ledger.confirm(batches)
+        # A server that commits asynchronously, or fails over, may have lost an earlier batch.
+        ledger.confirm(range(len(sizes)))
         written = ledger.written()
         seconds = round(time.perf_counter() - started, 3)
         result = LoadResult(written, sum(ledger.sizes) - written, writers.retries, seconds)
