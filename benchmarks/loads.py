@@ -236,12 +236,14 @@ def connector() -> Path:
 
 
 if __name__ == "__main__":
-    suites = {"postgres": (postgres, 20_000), "neo4j": (neo4j, 50_000)}
+    suites = {"postgres": (postgres, 30_000), "neo4j": (neo4j, 50_000)}
     parser = argparse.ArgumentParser("python -m benchmarks.loads", description=__doc__)
     parser.add_argument("suite", choices=suites)
     parser.add_argument("--rows", type=int)
     parser.add_argument("--repeats", type=int, default=1)
     given = parser.parse_args()
+    # Importing the tests' servers turned off Java's optimizing compiler.
+    del os.environ["JAVA_TOOL_OPTIONS"]
     suite, rows = suites[given.suite]
     with reporting_steal():
         suite(given.rows or rows, given.repeats)
