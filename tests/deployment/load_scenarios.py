@@ -44,25 +44,27 @@ def on_cluster(work_dir, loads):
         "*", "struct(timestamp_seconds(id) AS at) AS event"
     )
     plan = sc.schedule(rows, bank.KEYS, bank.WORKERS, max_batches=3, work_dir=work_dir)
-    tracker = spark.sparkContext.statusTracker()
+    tracker, store = spark.sparkContext.statusTracker(), spark._jsc.sc().statusStore()
     ids = plan.to_pandas().id
     for url, kill in loads:
         kill["row"] = int(ids[kill["row"]])
         spark.sparkContext.setJobGroup(kill["mark"], "a load")
         done = load(plan, url, killing(**kill))
-        jobs = map(tracker.getJobInfo, tracker.getJobIdsForGroup(kill["mark"]))
-        stages = [tracker.getStageInfo(stage) for job in jobs for stage in job.stageIds]
-        failed = sum(stage.numFailedTasks for stage in stages if stage)
+        # The tracker knows only a stage's last attempt.
+        jobs = map(store.job, tracker.getJobIdsForGroup(kill["mark"]))
+        failed = sum(job.numFailedTasks() for job in jobs)
         print(json.dumps(asdict(done) | {"failed": failed}), flush=True)
 
 
-def over_connect(url, work_dir, remote="local[2]"):
+def over_connect(url, work_dir):
     """Stop a load at a bad row and finish it, with four writers that must meet on two cores."""
     from sparsecolor.scheduling.load import tasks
     from tests.deployment.scenarios import start
 
     tasks.SMALL_BATCH_ROWS = 0
-    spark = start({"spark.remote": remote}, **{"spark.connect.grpc.binding.address": "127.0.0.1"})
+    spark = start(
+        {"spark.remote": "local[2]"}, **{"spark.connect.grpc.binding.address": "127.0.0.1"}
+    )
     rows = spark.createDataFrame(bank.transfers())
     plan = sc.schedule(rows, bank.KEYS, bank.WORKERS, max_batches=3, work_dir=work_dir)
     last = plan.to_pandas().iloc[-1].to_dict()

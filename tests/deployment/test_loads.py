@@ -24,7 +24,6 @@ import sparsecolor as sc
 from tests.deployment import bank
 from tests.deployment.conftest import ROOT
 from tests.deployment.databases import (  # noqa: F401
-    find_mariadb,
     mariadb,
     neo4j,
     neo4j_driver,
@@ -33,7 +32,7 @@ from tests.deployment.databases import (  # noqa: F401
 )
 from tests.deployment.load_scenarios import SIZE, load, plan_in_process
 
-SERVERS = ["postgres", "neo4j"] + ["mariadb"] * bool(find_mariadb())
+SERVERS = ["postgres", "neo4j", "mariadb"]
 serial_state = cache(bank.serial_state)
 seeded = pytest.mark.skipif(os.environ.get("FAULTS") != "all", reason="run by make test-faults")
 
@@ -58,7 +57,7 @@ def open_bank(request):
     return lambda name: Bank(request.getfixturevalue(name))
 
 
-@pytest.fixture(params=["postgres", "mariadb", "neo4j"])
+@pytest.fixture(params=SERVERS)
 def db(request, open_bank):
     return open_bank(request.param)
 
@@ -68,11 +67,11 @@ def plan():
     return plan_in_process()
 
 
-def play(scenario, status=0, python=sys.executable, **orders):
+def play(scenario, status=0, **orders):
     """Run one of `load_scenarios.py` in a process group of its own."""
-    command = [python, "-m", "tests.deployment.load_scenarios", scenario]
+    command = [sys.executable, "-m", "tests.deployment.load_scenarios", scenario]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    variables = os.environ | {"PYTHONPATH": str(ROOT), "PYSPARK_PYTHON": str(python)}
+    variables = os.environ | {"PYTHONPATH": str(ROOT)}
     process = subprocess.Popen(
         command, cwd=ROOT, env=variables, text=True, start_new_session=True, **pipes
     )
@@ -320,9 +319,8 @@ def assert_survived(found, loads):
 
 
 def test_spark_loses_a_task_an_executor_and_its_driver(open_bank, spark, tmp_path):
-    # Neo4j has one database, so its second fault is among the seeded ones.
-    faults = [(name, "process") for name in SERVERS if name != "neo4j"]
-    faults += [("neo4j", "executor"), ("postgres", "executor"), ("postgres", "driver")]
+    # The seeded kills pair each server with the other victims.
+    faults = [("postgres", "process"), ("neo4j", "executor"), ("postgres", "driver")]
     loads = [
         (open_bank(name), {"victim": victim, "row": 300, "mark": tmp_path / f"{name}-{victim}"})
         for name, victim in faults
@@ -341,18 +339,15 @@ def test_spark_loses_a_task_an_executor_and_its_driver(open_bank, spark, tmp_pat
     assert not list((tmp_path / "plan").iterdir())
 
 
-def check_over_connect(db, tmp_path, **how):
-    (found,) = play("over_connect", url=db.url, work_dir=tmp_path / "plan", **how)
+def test_over_connect_with_more_writers_than_cores(open_bank, tmp_path):
+    db = open_bank("postgres")
+    (found,) = play("over_connect", url=db.url, work_dir=tmp_path / "plan")
     assert found["place"] == found["last"]
     assert "ValueError: no such account at postgresql+psycopg://bank:***@" in found["message"]
     assert 0 < found["written"] < bank.ROWS - SIZE
     assert found["columns"] == list(bank.transfers())
     assert found["partitions"] == found["sizes"][1]
     db.assert_serial()
-
-
-def test_over_connect_with_more_writers_than_cores(open_bank, tmp_path):
-    check_over_connect(open_bank("postgres"), tmp_path)
 
 
 def early_kill(seed, rows):
@@ -380,8 +375,7 @@ def test_seeded_kills_of_the_database(open_bank, plan, seed):
 
 @seeded
 def test_seeded_kills_of_tasks_and_executors(open_bank, tmp_path):
-    names = ["neo4j", SERVERS[-1] if "mariadb" in SERVERS else "postgres", "postgres"]
-    names += names[1:] + names[1:2]
+    names = ["neo4j", "mariadb", "mariadb", "postgres", "postgres", "postgres"]
     loads = []
     for seed, name in enumerate(names, 14):
         kill = {"victim": ["process", "executor"][seed % 2], "mark": tmp_path / str(seed)}
