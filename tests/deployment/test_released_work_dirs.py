@@ -1,4 +1,4 @@
-"""Work directories of format version 2, as the release that had it wrote them."""
+"""Work directories of each released format version, as its release wrote them."""
 
 import json
 import zipfile
@@ -9,13 +9,21 @@ import pytest
 import sparsecolor as sc
 from tests.engine.released_runs import CALLS, edges, facts, interrupted_at
 
-ARCHIVE = Path(__file__).parents[1] / "engine" / "data" / "work_dirs_v2.zip"
+DATA = Path(__file__).parents[1] / "engine" / "data"
 MANIFEST = "sparsecolor-manifest.json"
 
 
+VERSIONS = pytest.mark.parametrize("version", [2, 3])
+
+
 @pytest.fixture
-def root(tmp_path):
-    with zipfile.ZipFile(ARCHIVE) as archive:
+def version():
+    return 3
+
+
+@pytest.fixture
+def root(tmp_path, version):
+    with zipfile.ZipFile(DATA / f"work_dirs_v{version}.zip") as archive:
         archive.extractall(tmp_path)
     return tmp_path
 
@@ -36,6 +44,7 @@ def change_result(spark, folder, value):
     (folder / MANIFEST).write_text(json.dumps(manifest))
 
 
+@VERSIONS
 @pytest.mark.filterwarnings("error:.*starts again")
 @pytest.mark.parametrize("name", CALLS)
 def test_a_finished_run_returns_its_result(spark, root, name):
@@ -82,13 +91,15 @@ def test_another_call_or_a_damaged_result_is_refused_and_changes_nothing(spark, 
     with pytest.raises(sc.WorkDirError, match="damaged table, result"):
         CALLS["auto"](spark, work_dir=folder)
     assert tables(folder) == before
-    assert json.loads((folder / MANIFEST).read_text())["format_version"] == 2
+    assert json.loads((folder / MANIFEST).read_text())["format_version"] == 3
 
 
-def test_an_interrupted_run_starts_again_and_is_kept_until_that_ends(spark, root):
+@VERSIONS
+def test_an_interrupted_run_starts_again_and_is_kept_until_that_ends(spark, root, version):
     folder = root / "interrupted"
     before = tables(folder)
-    with pytest.warns(sc.SparseColorWarning, match="version 2.*again"), interrupted_at("blocks"):
+    warning = pytest.warns(sc.SparseColorWarning, match=f"version {version}.*again")
+    with warning, interrupted_at("blocks"):
         CALLS["auto"](spark, work_dir=folder)
     assert tables(folder) == before
 
