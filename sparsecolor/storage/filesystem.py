@@ -142,10 +142,6 @@ class Storage(ABC):
                 self.delete(scratch)
             raise
 
-    def delete_if_empty(self, path: str) -> None:
-        if self.is_folder(path) and not self.entries(path):
-            self.delete(path)
-
 
 class LocalStorage(Storage):
     """The driver's own disk. `scheme` is what Spark needs in front of a path to look there."""
@@ -204,10 +200,6 @@ class LocalStorage(Storage):
                 shutil.rmtree(local)
             else:
                 os.remove(local)
-
-    def delete_if_empty(self, path: str) -> None:
-        with suppress(OSError):
-            os.rmdir(self.local_path(path))
 
     def rename(self, source: str, target: str) -> None:
         os.replace(self.local_path(source), self.local_path(target))

@@ -195,7 +195,8 @@ def s3(port):
             for rows in result.colors.where("id < 3"), result.colors:
                 write_table(rows, f"{bucket}/{name}", overwrite=True)
             found[name] = sorted(read_columns(spark, f"{bucket}/{name}", ["id", "color"]).collect())
-    storage.delete_if_empty(f"{bucket}/work")
+    if not storage.list(f"{bucket}/work"):
+        storage.delete(f"{bucket}/work")
     return found | {"left": storage.list(f"{bucket}/")}
 
 

@@ -35,12 +35,10 @@ def test_folders(storage, tmp_path):
     old, new = f"{tmp_path}/old", f"{tmp_path}/new"
     storage.write(f"{old}/upper/file", b"x")
     storage.rename(old, new)
-    storage.delete_if_empty(new)
     assert (storage.list(old), storage.read(f"{new}/upper/file")) == ([], b"x")
     storage.delete(f"{new}/upper")
     storage.delete(f"{new}/upper")
-    storage.delete_if_empty(new)
-    assert list(tmp_path.iterdir()) == []
+    assert [path.name for path in tmp_path.rglob("*")] == ["new"]
 
 
 def test_paths_for_spark():
