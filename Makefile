@@ -5,9 +5,9 @@ JAVA = $(if $(JAVA_HOME),$(JAVA_HOME)/bin/java,java)
 PARALLEL = -n 2 --dist loadfile
 OLDEST = .venv-oldest
 # The lowest versions that pyproject.toml allows, of the libraries that clusters bring along.
-FLOORS = $(shell sed -nE 's/^    "(numpy|pandas|pyarrow|pyspark)>=([0-9.]+)",/\1==\2/p' pyproject.toml)
+FLOORS = $(shell sed -nE 's/^    "(numba|numpy|pandas|pyarrow|pyspark)>=([0-9.]+)",/\1==\2/p' pyproject.toml)
 
-.PHONY: run test test-oldest test-deployment test-faults test-s3 lint wheel databricks-wheel java
+.PHONY: run test test-oldest test-deployment test-faults test-s3 test-yarn environment lint wheel databricks-wheel java
 
 run: $(VENV)/.test
 	@engine=spark; $(MAKE) -s java 2>/dev/null || { engine=local; \
@@ -21,7 +21,7 @@ test-oldest: java $(OLDEST)/.test
 	$(OLDEST)/bin/pytest $(PARALLEL) tests/test_api.py tests/test_problems.py tests/test_session.py tests/storage \
 	  tests/engine tests/io tests/scheduling
 
-test-deployment: java $(VENV)/.dev
+test-deployment: java $(VENV)/.dev $(OLDEST)/.test
 	$(BIN)/pytest $(PARALLEL) tests/deployment
 
 test-faults: java $(VENV)/.dev
@@ -30,6 +30,9 @@ test-faults: java $(VENV)/.dev
 test-s3: java $(VENV)/.dev
 	command -v minio || [ -x build/minio/bin/minio ] || micromamba create -qy -p "$(CURDIR)/build/minio" -c conda-forge minio-server
 	PATH="$$PATH:$(CURDIR)/build/minio/bin" $(BIN)/pytest tests/deployment/test_s3.py
+
+test-yarn: java $(VENV)/.dev environment
+	$(BIN)/pytest tests/deployment/yarn
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -42,10 +45,19 @@ wheel: $(VENV)/.dev
 
 # Databricks brings its own PySpark, which a library must not replace.
 databricks-wheel: $(VENV)/.dev
-	rm -rf build/databricks && mkdir -p build/databricks
+	rm -rf build/databricks dist/databricks && mkdir -p build/databricks
 	cp -R README.md sparsecolor build/databricks
 	grep -v '^    "pyspark' pyproject.toml > build/databricks/pyproject.toml
 	$(BIN)/python -m build --wheel --outdir dist/databricks build/databricks
+
+# The package and its libraries for spark-submit's --archives. The cluster brings PySpark.
+# YARN takes its time over each file, so those that no run needs are left out.
+environment: databricks-wheel
+	rm -rf build/env dist/env.tar.gz
+	$(PYTHON) -m venv build/env
+	build/env/bin/pip install --quiet dist/databricks/*.whl
+	$(BIN)/venv-pack --quiet --prefix build/env --compress-level 1 --exclude '*/tests/*' \
+	  --exclude '*/include/*' --exclude '*/pip/*' --exclude '*/setuptools/*' --output dist/env.tar.gz
 
 java:
 	@version=$$("$(JAVA)" -version 2>&1 | sed -nE 's/.*version "(1\.)?([0-9]+).*/\2/p'); \
@@ -55,7 +67,7 @@ java:
 
 $(OLDEST)/.test: pyproject.toml
 	[ -x $(OLDEST)/bin/pip ] || $(PYTHON) -m venv $(OLDEST)
-	$(OLDEST)/bin/pip install --quiet --editable ".[test]" $(FLOORS) setuptools
+	$(OLDEST)/bin/pip install --quiet --editable ".[connect,test]" $(FLOORS) setuptools
 	@touch $@
 
 # .venv/.test, .venv/.dev and .venv/.bench record that the extra of that name is installed.

@@ -55,9 +55,8 @@ def wait_for(log, text, times):
 
 
 def test_the_documented_line_with_the_package_as_a_zip(run, master, folder, wheel, bare_python):
-    (line,) = re.findall(
-        r"```sh\n(spark-submit .*?)\n```", (ROOT / "docs/running.md").read_text(), re.S
-    )
+    docs = (ROOT / "docs/running.md").read_text()
+    (line,) = re.findall(r'```sh\n(spark-submit --master "\$MASTER.*?)\n```', docs, re.S)
     shutil.copy(wheel, folder / "sparsecolor.zip")
     (folder / "jobs").symlink_to(ROOT / "jobs")
     places = {"MASTER": master, "EDGES": EXAMPLE, "COLORS": "colors.csv", "SCRATCH": "scratch"}
