@@ -26,7 +26,8 @@ def test_a_notebook_runs_and_draws(path, tmp_path):
 def test_the_readme_python(run, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     code = "\n".join(re.findall(r"```python\n(.*?)```", README, re.DOTALL))
-    assert "3 colors, optimal" in run(sys.executable, "-c", code, cwd=tmp_path).stdout
+    output = run(sys.executable, "-c", code, cwd=tmp_path, JAVA_HOME=tmp_path).stdout
+    assert "10000 rows written" in output and "3 colors, optimal" in output
 
 
 def test_the_readme_commands(run, tmp_path):
