@@ -99,7 +99,7 @@ def _by_pairs(
 
 def _color_the_rest(graph: BlockGraph, bounds: ConflictBounds, color: Values) -> Values:
     room = bounds.window_room(graph)
-    palette = min(max(bounds.load, len(bounds.given.colors)), bounds.reach)
+    palette = least = min(max(bounds.load, len(bounds.given.colors)), bounds.reach)
     if bounds.has_busy_hub and not len(bounds.given.colors):
         color = count_off(graph, color, bounds.resource)
     stalled = False
@@ -122,6 +122,9 @@ def _color_the_rest(graph: BlockGraph, bounds: ConflictBounds, color: Values) ->
                 stalled = lost > 0.9 * left and palette == bounds.reach
                 if lost > 0.6 * left or 2 * full > lost:
                     growth = palette * max(full / bounds.details["items"] / 2, 0.005)
+                    if lost == left:
+                        # Items that conflict with nearly all others find room only in spare colors.
+                        growth = max(growth, 3 * (palette - least))
                     palette = min(palette + 1 + int(growth), bounds.reach)
                 left = lost
             entry.update(vertices=left, edges=weight * (left > 0), palette=palette)

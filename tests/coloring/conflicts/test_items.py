@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from sparsecolor import InputError
 from sparsecolor.coloring.conflicts.items import color_items
 from tests.graphs import LOOKUPS, assert_proper, public, seeds, small_spaces
+from tests.meshes import distance_two_table
 from tests.public_graphs import REFERENCE, needs_public_graphs
 from tests.simulation import Colored
 
@@ -100,6 +101,13 @@ def test_a_window_finishes_a_busy_resource_with_given_colors():
     result = Colored(table, color_items, given={"i0": 70}, local_space=400)
     assert sorted(result.colors.values()) == list(range(4_000))
     assert sum(entry["kind"] == "items" for entry in result.rounds) <= 3
+
+
+def test_items_that_conflict_with_all_others_soon_find_room():
+    table = distance_two_table(nx.complete_bipartite_graph(4, 1_500))
+    result = Colored(table, color_items, local_space=1_200)
+    assert result.count == 1_504
+    assert sum(entry["kind"] == "items" for entry in result.rounds) <= 10
 
 
 def test_one_high_fixed_color_does_not_widen_the_palette():
