@@ -71,11 +71,13 @@ def _calls(ends: np.ndarray, **options: Any) -> dict[str, Work]:
     layers = pd.DataFrame({"id": vertices, "layer": vertices})
     given = distinct[1::2]
     options["engine"] = "local"
+    schedule = partial(sc.schedule, edges, ["src", "dst"], 8, **options)
+    # With several threads, the peak of memory would depend on which tasks happen to overlap.
+    options["threads"] = 1
     color = partial(sc.color, edges, **options)
     # Each edge is a use of its first end, which may be a hub, by its second.
     conflicts = partial(sc.color_conflicts, edges, "dst", "src", **options)
     hessian = partial(sc.color_hessian, edges, row="src", column="dst", **options)
-    schedule = partial(sc.schedule, edges, ["src", "dst"], 8, **options)
     matrix = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(vertices),) * 2)
     neighbors = dict(enumerate((matrix + matrix.T).tolil().rows))
     return {
