@@ -4,19 +4,30 @@ import argparse
 import os
 import warnings
 
-from benchmarks import colors, meshes, paper, scale, scheduling, speed
+from benchmarks import (
+    colors,
+    derivatives,
+    in_process,
+    meshes,
+    odd_shapes,
+    paper,
+    scale,
+    scheduling,
+    speed,
+    stages,
+)
 from benchmarks.harness import reporting_steal, start_session
 
 IN_SESSION = {
     suite.__name__: suite
     for suite in (
-        scale.growth,
         scale.local_space,
         scale.conflicts,
         paper.algorithms,
         paper.partitions,
         paper.deep_trees,
         paper.paper_rounds,
+        paper.round_costs,
         speed.strings,
         speed.floor,
         speed.crossover,
@@ -31,10 +42,17 @@ ON_THEIR_OWN = {
     suite.__name__: suite
     for suite in (
         speed.startup,
+        in_process.in_process,
+        in_process.large_in_process,
+        scale.growth,
         scale.cores,
+        odd_shapes.odd_shapes,
+        odd_shapes.hub_times,
+        stages.stages,
+        stages.small_stages,
+        derivatives.colpack_derivatives,
         meshes.mesh_colors,
         meshes.large_mesh_colors,
-        scheduling.postgres,
     )
 }
 
@@ -44,7 +62,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         "python -m benchmarks",
         description=__doc__,
-        epilog="\n".join(f"{name:<18} {suite.__doc__}" for name, suite in suites.items()),
+        epilog="\n".join(f"{name:<20} {suite.__doc__}" for name, suite in suites.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("suites", nargs="*", default=list(suites), help="by default, all below")
