@@ -107,7 +107,7 @@ class Report:
         else:
             verdict = "optimal" if self.optimal else f"at least {self.lower_bound:,} needed"
             lines["colors"] = f"{_counted(self.num_colors, 'color')}, {verdict}"
-            lines["bound"] = f"{self.palette_bound:,} guaranteed"
+            lines["bound"] = f"at most {_counted(self.palette_bound or 0, 'color')} guaranteed"
         lines["rounds"] = f"{len(self.rounds)} in {self.seconds:.1f} s"
         return lines
 

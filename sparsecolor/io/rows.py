@@ -13,7 +13,8 @@ from sparsecolor.tables import ArrowFrame, Frame, SparkFrame
 def as_rows(source: Any, index: bool = True) -> Frame:
     """A Spark DataFrame as it is, or all of another table in Arrow, in types that Spark has."""
     if (table := as_table(source, index)) is None:
-        hint = " Read a file with spark.read." if isinstance(source, str | os.PathLike) else ""
+        is_path = isinstance(source, str | os.PathLike)
+        hint = " Read a file with spark.read, or with pandas." if is_path else ""
         raise InputError(f"The rows must be {TABLES}, not {type(source).__name__}.{hint}")
     if is_spark(table):
         if table.isStreaming:
