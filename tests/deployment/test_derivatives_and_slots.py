@@ -27,3 +27,13 @@ def test_spark_gives_the_same_colors_and_finds_the_same_faults(spark):
     check = sc.verify(graph, wrong, forbidden=table)
     assert [tuple(row) for row in check.forbidden.collect()] == [(3, 3)]
     assert check.counts == sc.verify(graph, wrong, forbidden=dict(pairs)).counts
+
+
+def test_a_split_hessian_is_recovered_from_a_work_dir(spark, tmp_path):
+    matrix = random_matrix((30, 30), 0.06, 3, symmetric=True)
+    options = {"recovery": "substitution", "local_space": 20, "effort": "low"}
+    table = spark.createDataFrame(table_of(matrix))
+    with sc.color_hessian(table, shape=matrix.shape, work_dir=tmp_path, **options) as result:
+        assert result.report.blocks > 1
+        assert result.to_dict() == sc.color_hessian(matrix, **options).to_dict()
+        assert_recovers(result, matrix, "substitution")
