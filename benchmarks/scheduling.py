@@ -1,31 +1,32 @@
-"""Schedules for 8 workers: their speed-up, the time to plan them, and a load into PostgreSQL.
+"""Schedules for 8 workers: their speed-up, and the time to plan them.
 
 The peer's pins would replace PySpark and NumPy with older ones, so install it by itself:
 `pip install --no-deps neo4j-parallel-spark-loader==0.7.0`.
 """
 
-import json
-import subprocess
-import sys
+import statistics
+import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
 import sparsecolor as sc
 from benchmarks import peers
 from benchmarks.harness import (
     MILLION,
-    ROOT,
     facts_of,
     graph,
+    measure,
     public_graphs,
     side_by_side,
     stored,
     table,
 )
-from sparsecolor.scheduling.api import Keys
+from sparsecolor.scheduling.request import Keys
 from sparsecolor.session import drop_checkpoint
 
 WORKERS = 8
@@ -33,6 +34,7 @@ _ENDS = ["src", "dst"]
 _THREE_KEYS = {"account": _ENDS, "card": "card"}
 _FOUR_KEYS = _THREE_KEYS | {"merchant": "merchant"}
 _SIDES = {"user": "src", "film": "dst"}
+_KEYS = 200_000
 
 
 def _skewed(spark: SparkSession, name: str, rows: int, **rows_per_key: int) -> DataFrame:
@@ -46,6 +48,25 @@ def _skewed(spark: SparkSession, name: str, rows: int, **rows_per_key: int) -> D
 
 def _payments(spark: SparkSession, rows: int) -> DataFrame:
     return _skewed(spark, "payments", rows, src=5, dst=5, card=2, merchant=250)
+
+
+def _log(rows: int, exponent: float = 0.6) -> pd.DataFrame:
+    """Draw three keys for each row, with the weight (i + 10) ** -exponent for key i."""
+    random, weights = np.random.default_rng(0), (np.arange(_KEYS) + 10.0) ** -exponent
+    keys = random.choice(_KEYS, (rows, 3), p=weights / weights.sum())
+    log = pd.DataFrame(keys, columns=[*_ENDS, "third"])
+    return log.assign(seq=np.arange(rows), parent=random.integers(_KEYS, _KEYS + 5, rows))
+
+
+def _spark_log(spark: SparkSession, rows: int) -> DataFrame:
+    """Draw two keys as `_log` does by default, by inverting the integral of the weights."""
+    low, high = 10**0.4, (_KEYS + 10) ** 0.4
+    draws = {end: f"pmod(xxhash64(id, '{end}'), 1e9) / 1e9" for end in _ENDS}
+    keys = (
+        f"bigint(pow({low} + {high - low} * {u}, 2.5) - 10) AS {end}" for end, u in draws.items()
+    )
+    # The rows do not come in their order.
+    return spark.range(rows).selectExpr(f"id * 7919 % {rows} AS seq", *keys)
 
 
 def _tables(spark: SparkSession) -> Iterator[tuple[str, DataFrame, Keys]]:
@@ -87,8 +108,8 @@ def _outcome(facts: Any) -> str:
 
 
 def _quality(name: str, rows: DataFrame, keys: Keys) -> list[Any]:
-    whole = _scheduled(rows, keys)
-    split = _scheduled(rows, keys, local_space=whole["rows"] // 20)
+    whole = _scheduled(rows, keys, engine="local")
+    split = _scheduled(rows, keys, engine="spark", local_space=whole["rows"] // 20)
     peer = "cannot"
     if keys in (_ENDS, _SIDES):
         # In one key space, both of these give the peer 8 groups a batch.
@@ -101,34 +122,39 @@ def _quality(name: str, rows: DataFrame, keys: Keys) -> list[Any]:
 
 def schedules(spark: SparkSession, repeats: int) -> None:
     """Speed-up and batches beside neo4j-parallel-spark-loader. These do not vary between runs."""
-    header = ["Table", "Rows", "Bound", "Default", "A twentieth", "Peer"]
+    header = ["Table", "Rows", "Bound", "In the process", "On Spark, in twentieths", "Peer"]
     table("Speed-up, in batches", header, (_quality(*case) for case in _tables(spark)))
 
 
-def schedule_time(spark: SparkSession, repeats: int) -> None:
-    """The time to schedule ten million rows, against the floor and that peer."""
+def schedule_time(spark: SparkSession, repeats: int, rows: int = 10 * MILLION) -> None:
+    """The time to schedule ten million rows beside the floor and that peer, and 5,000 rows."""
 
     def contenders(rows: int) -> dict[str, Any]:
-        edges = graph(spark, "chung-lu", rows)
+        edges, on_spark = graph(spark, "chung-lu", rows), partial(_scheduled, engine="spark")
+        log = stored(spark, f"log-{rows}", partial(_spark_log, spark, rows))
         return {
             "Floor": partial(peers.floor, edges),
-            "Two keys": partial(_scheduled, edges, _ENDS),
+            "Two keys": partial(on_spark, edges, _ENDS),
             "Two keys, peer": partial(_by_peer, edges, _ENDS, 2 * WORKERS - 1),
-            "Four keys": partial(_scheduled, _payments(spark, rows), _FOUR_KEYS),
+            "Two keys, in order": partial(on_spark, log, _ENDS, order_by="seq"),
+            "Four keys": partial(on_spark, _payments(spark, rows), _FOUR_KEYS),
         }
 
-    for warm_up in contenders(MILLION).values():
+    for warm_up in contenders(rows // 100).values():
         warm_up()
-    runs = side_by_side(spark, contenders(10 * MILLION), repeats)
+    small = partial(_scheduled, _spark_log(spark, 5000), _ENDS, order_by="seq")
+    small()
+    runs = side_by_side(spark, contenders(rows), repeats) | {"5,000 rows": measure(spark, small)}
     floor = runs["Floor"].seconds
     table(
-        "Ten million rows",
-        ["Run", "Time", "Floors", "Speed-up, in batches", "Driver MB", "Worker MB"],
+        f"{rows:,} rows",
+        ["Run", "Time", "Floors", "Jobs", "Speed-up, in batches", "Driver MB", "Worker MB"],
         (
             [
                 name,
                 run.time,
                 f"{run.seconds / floor:.1f}",
+                run.jobs,
                 _outcome(run),
                 run.driver_mb,
                 run.worker_mb,
@@ -138,17 +164,41 @@ def schedule_time(spark: SparkSession, repeats: int) -> None:
     )
 
 
-def postgres(repeats: int) -> None:
-    """Transfers into PostgreSQL: from one writer, by a schedule, and by retrying deadlocks."""
+def _round_robin(rows: pd.DataFrame) -> dict[str, Any]:
+    """Schedule pairs in plain NumPy: hash keys to buckets, pair those in a circle, and check."""
+    ends, last = rows[_ENDS].to_numpy().T, 2 * WORKERS - 1
+    buckets = (ends * 0x9E3779B1 >> 16) % (last + 1)
+    low, high = buckets.min(axis=0), buckets.max(axis=0)
+    batch = np.where(high == last, low, (low + high) * WORKERS) % last
+    ahead = (low - batch) % last
+    group = np.where(low == last, 0, np.minimum(ahead, last - ahead))
+    words = np.sort(((ends * last + batch) * WORKERS + group).ravel())
+    assert not ((words[1:] != words[:-1]) & (words[1:] // WORKERS == words[:-1] // WORKERS)).any()
+    loads = np.bincount(batch * WORKERS + group).reshape(last, WORKERS)
+    return {"num_batches": last, "speedup": len(rows) / loads.max(axis=1).sum()}
+
+
+def plans_in_process(repeats: int) -> None:
+    """Plans of pandas tables: in order, with keys that are only read, and beside plain NumPy."""
+    log, pairs = _log(MILLION // 2), _log(MILLION)[_ENDS]
+    in_order = partial(_scheduled, order_by="seq")
+    cases = {
+        "500,000 in order, two keys, s = 0.6": partial(in_order, log, _ENDS),
+        "The same with s = 0.9": partial(in_order, _log(MILLION // 2, 0.9), _ENDS),
+        "The same with s = 0.6 and three keys": partial(in_order, log, [*_ENDS, "third"]),
+        "One key, and five parents in shared": partial(_scheduled, log, "src", shared="parent"),
+        "The same with the parents in keys": partial(_scheduled, log, ["src", "parent"]),
+        "A million rows of two keys": partial(_scheduled, pairs, _ENDS),
+        "The same by a round robin in NumPy": partial(_round_robin, pairs),
+    }
 
     def rows() -> Iterator[list[Any]]:
-        for milliseconds in 0, 1:
-            command = [sys.executable, ROOT / "examples" / "transfers.py", "--transfers", "100000"]
-            command += ["--latency", str(milliseconds / 1000)]
-            lines = subprocess.run(command, capture_output=True, check=True).stdout.splitlines()
-            runs = [json.loads(line) for line in lines]
-            assert len({run["balances"] for run in runs}) == 1
-            cells = (f"{run['seconds']} s, {run['deadlocks']:,} deadlocks" for run in runs)
-            yield [f"{milliseconds} ms", *cells]
+        for name, plan in cases.items():
+            facts, seconds = plan(), []
+            for _ in range(repeats):
+                start = time.perf_counter()
+                plan()
+                seconds.append(time.perf_counter() - start)
+            yield [name, _outcome(facts), f"{statistics.median(seconds):.2f} s"]
 
-    table("PostgreSQL", ["Wait for each transfer", "One writer", "Scheduled", "Retrying"], rows())
+    table("In the process", ["Rows", "Speed-up, in batches", "Time"], rows())
