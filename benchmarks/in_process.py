@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow.parquet as pq
 
 import sparsecolor as sc
-from benchmarks import colpack
+from benchmarks import chart, colpack
 from benchmarks.harness import (
     DATA,
     MILLION,
@@ -30,6 +30,8 @@ Contender = Callable[[str, int], dict[str, Any]]
 
 _THREADS = 2
 _TARGET = DATA / "colors.parquet"
+# The chart shows what both suites have measured so far.
+_CHARTED: dict[str, dict[str, tuple[float, int]]] = {}
 _COLUMNS = ["Graph", "Method", "Time", "Ratio", "Colors", "Peak MB", "Seconds by part"]
 
 
@@ -63,11 +65,14 @@ def _compare(
             works = {name: partial(work, model, size) for name, work in contenders.items()}
             turns = [{name: _measure(work) for name, work in works.items()} for _ in range(repeats)]
             runs = {name: median_run([turn[name] for turn in turns]) for name in works}
+            charted = {name: (run.seconds, run["num_colors"]) for name, run in runs.items()}
+            _CHARTED[f"{model}\n{size // MILLION} million edges"] = charted
             for name, run in runs.items():
                 ratio = f"{run.seconds / runs['One tuned core'].seconds:.2f}"
                 yield [model, name, run.time, ratio, run["num_colors"], run.driver_mb, run["parts"]]
 
     table(title, _COLUMNS, rows())
+    chart.draw(_CHARTED, DATA / "speed.png")
 
 
 def _ours(threads: int, model: str, size: int) -> dict[str, Any]:

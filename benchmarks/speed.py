@@ -11,7 +11,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 
-from benchmarks import chart, peers
+from benchmarks import peers
 from benchmarks.harness import (
     DATA,
     MILLION,
@@ -45,7 +45,6 @@ def _cells(run: Measurement, unit: Measurement) -> list[Any]:
 
 def floor(spark: SparkSession, repeats: int) -> None:
     """Ten million edges against the floor, and against one tuned core."""
-    seconds: dict[str, dict[str, float]] = {}
 
     def rows() -> Iterator[list[Any]]:
         for model in MODELS:
@@ -59,11 +58,9 @@ def floor(spark: SparkSession, repeats: int) -> None:
                 "one core": partial(on_one_core, model, 10 * MILLION),
             }
             runs = side_by_side(spark, works, repeats)
-            seconds[model] = {name: run.seconds for name, run in runs.items()}
             yield from ([model, name, *_cells(run, runs["floor"])] for name, run in runs.items())
 
     table("Ten million edges", ["Graph", "Method", *_COLUMNS], rows())
-    chart.draw(seconds, DATA / "speed.png")
 
 
 def _faster_library(spark: SparkSession, edges: DataFrame) -> dict[str, Callable[[], Any]]:
