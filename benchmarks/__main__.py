@@ -51,6 +51,7 @@ ON_THEIR_OWN = {
         stages.stages,
         stages.small_stages,
         derivatives.colpack_derivatives,
+        scheduling.plans_in_process,
         meshes.mesh_colors,
         meshes.large_mesh_colors,
     )
