@@ -51,6 +51,8 @@ ON_THEIR_OWN = {
         stages.stages,
         stages.small_stages,
         derivatives.colpack_derivatives,
+        derivatives.split_derivatives,
+        derivatives.even_slots,
         scheduling.plans_in_process,
         meshes.mesh_colors,
         meshes.large_mesh_colors,

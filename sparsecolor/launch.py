@@ -14,6 +14,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
+from sparsecolor import machine
 from sparsecolor.errors import ClusterError
 from sparsecolor.session import is_connect
 
@@ -124,15 +125,10 @@ def _is_configured() -> bool:
 
 def _local_settings() -> dict[str, str]:
     """Give the JVM a third of the memory: the Python workers need their share."""
-    memory = 3 << 31
-    with suppress(AttributeError, OSError, ValueError):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(OSError, ValueError):
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return {
         "spark.driver.bindAddress": _LOOPBACK,
         "spark.driver.host": _LOOPBACK,
-        "spark.driver.memory": f"{max(memory // 3 >> 20, 512)}m",
+        "spark.driver.memory": f"{max(machine.memory() // 3 >> 20, 512)}m",
         "spark.driver.maxResultSize": "0",
         "spark.ui.enabled": "false",
     }

@@ -169,7 +169,7 @@ def test_a_larger_file_without_java_is_sent_to_the_local_engine(command, tmp_pat
     expected = command("color", EXAMPLE)[1]
     monkeypatch.setenv("JAVA_HOME", str(tmp_path))
     monkeypatch.setattr("sparsecolor.cli.job.active_session", lambda: None)
-    monkeypatch.setattr("sparsecolor.engine.machine.memory", lambda: 160)
+    monkeypatch.setattr("sparsecolor.machine.memory", lambda: 160)
     status, _, err = command("color", EXAMPLE)
     assert status == 2 and "Java was not found" in err and "pass --engine local" in err
     assert command("color", EXAMPLE, "--engine", "local")[:2] == (0, expected)

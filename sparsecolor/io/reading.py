@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from sparsecolor.engine import machine
+from sparsecolor import machine
 from sparsecolor.errors import InputError, OptionError
 from sparsecolor.io import catalog, files
 from sparsecolor.io.account import warn_of_idle

@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from sparsecolor import session
-from sparsecolor.engine import machine
+from sparsecolor import machine, session
 from sparsecolor.engine.cluster import Cluster
 from sparsecolor.engine.local import Envelope, LocalCluster, LocalTable
 from sparsecolor.launch import default_session

@@ -14,8 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sparsecolor as sc
+from sparsecolor import machine
 from sparsecolor.coloring.auto import core
-from sparsecolor.engine import machine
 from sparsecolor.options import Options
 from sparsecolor.run import placement
 from tests.graphs import LOOKUPS, graphs, seeds

@@ -3,7 +3,7 @@ import os
 import pyarrow as pa
 import pytest
 
-from sparsecolor.engine import machine
+from sparsecolor import machine
 
 GIB = 1 << 30
 VERSION_1 = ("memory/memory.limit_in_bytes", "cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")
