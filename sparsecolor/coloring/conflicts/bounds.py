@@ -46,6 +46,10 @@ class ConflictBounds:
             return graph.num_edges + graph.num_vertices
         return (3 if self.are_edges else 2) * graph.local_space
 
+    def is_split(self, graph: BlockGraph) -> bool:
+        """Tell whether the table is too large for one task to color."""
+        return graph.num_edges + self.details["items"] > self.window_room(graph)
+
 
 def find_bounds(graph: BlockGraph, given: Values) -> ConflictBounds:
     """An item conflicts with at most the sum of its resources' other items."""

@@ -100,7 +100,7 @@ def _by_pairs(
 def _color_the_rest(graph: BlockGraph, bounds: ConflictBounds, color: Values) -> Values:
     room = bounds.window_room(graph)
     palette = least = min(max(bounds.load, len(bounds.given.colors)), bounds.reach)
-    if bounds.has_busy_hub and not len(bounds.given.colors):
+    if bounds.has_busy_hub and bounds.is_split(graph) and not len(bounds.given.colors):
         color = count_off(graph, color, bounds.resource)
     stalled = False
     for seed in range(2**31):

@@ -30,9 +30,8 @@ def are_few(graph: BlockGraph, bounds: ConflictBounds) -> bool:
 
 def are_needed(graph: BlockGraph, bounds: ConflictBounds) -> bool:
     """Tell whether a coloring without them is bound to be poor, as on a mesh that is split."""
-    is_split = graph.num_edges + bounds.details["items"] > bounds.window_room(graph)
     is_even = 2 * bounds.pairs >= _EVEN * (bounds.load - 1) * graph.num_edges
-    return is_split and is_even and bounds.most_resources > 1
+    return bounds.is_split(graph) and is_even and bounds.most_resources > 1
 
 
 def may_help(graph: BlockGraph, bounds: ConflictBounds, colors: int) -> bool:

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import networkx as nx
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from sparsecolor.coloring.conflicts.items import color_items
@@ -20,6 +20,7 @@ def largest_degree(graph):
 
 
 @given(graphs.filter(lambda graph: graph.number_of_edges()))
+@example(nx.complete_graph(5))  # Every vertex is a hub.
 def test_edges_that_fit_a_task_take_at_most_one_spare_color(graph):
     table, space = edge_table(graph), max(graph.number_of_edges(), 8)
     result = Colored(table, color_items, effort="low", local_space=space)
