@@ -148,6 +148,8 @@ class ArrowFrame(Frame):
         packed = pa.table(packs, [f"c{i}" for i in range(len(packs))])
         # PySpark takes and returns Arrow tables from version 4.
         speaks_arrow = hasattr(DataFrame, "toArrow")
+        if speaks_arrow:
+            packed = packed.cast(pa.schema(_nullable(pa.struct(packed.schema))))
         data = packed if speaks_arrow else list(zip(*packed.to_pydict().values(), strict=True))
         rows = spark.createDataFrame(data, spark_type(pa.struct(packed.schema)))
         return rows.select(F.inline(F.arrays_zip(*packed.column_names))).toDF(*self.names)
@@ -160,3 +162,12 @@ class ArrowFrame(Frame):
         keys = [ranks([column])[0][0] for column in self._columns(names)]
         order = np.lexsort(keys[::-1])
         return order, [key[order] for key in keys]
+
+
+def _nullable(kind: pa.DataType) -> pa.DataType:
+    """PySpark fails on a null struct that has a timestamp which may not be null."""
+    if pa.types.is_struct(kind):
+        return pa.struct([(field.name, _nullable(field.type)) for field in kind])
+    if pa.types.is_map(kind):
+        return pa.map_(kind.key_type, _nullable(kind.item_type))
+    return pa.list_(_nullable(kind.value_type)) if pa.types.is_list(kind) else kind
