@@ -89,7 +89,7 @@ def test_ids_keep_their_type_and_loops_are_counted(spark):
         ([(1, 1)], "src long, dst long", {"self_loops": "error"}, "1 self-loops"),
         ([(1, "a")], "src long, dst string", {}, "all integers or all strings"),
         ([(1.0, 2.0)], "src double, dst double", {}, "double"),
-        ([(1, 2)], "a long, b long", {}, "no column 'src'"),
+        ([(1, 2)], "a long, b long", {"src": "c", "dst": "b"}, "no column 'c'"),
         (
             [(1, 2)],
             "src long, dst long",

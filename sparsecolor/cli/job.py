@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from sparsecolor import io, launch
 from sparsecolor.arrays.spelling import is_plain
-from sparsecolor.cli.progress import Progress
+from sparsecolor.cli.progress import Display
 from sparsecolor.errors import ClusterError, OptionError, OutputError
 from sparsecolor.io.reading import MAX_TEXT_BYTES, Loader
 from sparsecolor.io.tables import Uses
@@ -39,7 +39,7 @@ _PATH_FLAGS = (*_INPUT_FLAGS, "previous", "coloring", "output", "report", "trace
 class Job:
     """Checks the options before Spark starts, if it has to, and the outputs before the work."""
 
-    def __init__(self, flags: dict[str, Any], progress: Progress, **defaults: Any) -> None:
+    def __init__(self, flags: dict[str, Any], progress: Display, **defaults: Any) -> None:
         self.flags, self.progress = flags, progress
         names = (field.name for field in fields(Options))
         self.options = defaults | {n: flags[n] for n in names if flags.get(n) is not None}
@@ -200,7 +200,7 @@ def _trace_paths(flags: dict[str, Any]) -> dict[str, str]:
 @contextmanager
 def job(flags: dict[str, Any], **defaults: Any) -> Iterator[Job]:
     """Run a command with its progress shown."""
-    with Progress(flags["quiet"]).shown() as progress:
+    with Display(flags["quiet"]).shown() as progress:
         yield Job(flags, progress, **defaults)
 
 

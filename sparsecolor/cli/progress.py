@@ -11,7 +11,7 @@ from sparsecolor.engine.journal import logger
 from sparsecolor.errors import SparseColorWarning
 
 
-class Progress(logging.Handler):
+class Display(logging.Handler):
     """Shows the rounds that the library logs, its warnings, and a closing summary."""
 
     def __init__(self, quiet: bool) -> None:
@@ -49,7 +49,7 @@ class Progress(logging.Handler):
             self.line("\n".join(f"{name:<{width}}  {text}" for name, text in facts.items()))
 
     @contextmanager
-    def shown(self) -> Iterator["Progress"]:
+    def shown(self) -> Iterator["Display"]:
         """Take over the library's log and warnings."""
         with ExitStack() as stack:
             if sys.stderr.isatty() and not self._quiet:

@@ -71,7 +71,7 @@ def schedule(keys: Any, shared: Any, order_by: str | None, **given: Any) -> None
     from sparsecolor.options import Options, whole_number
     from sparsecolor.scheduling import csv_cells
     from sparsecolor.scheduling.api import fulfill
-    from sparsecolor.scheduling.request import Request
+    from sparsecolor.scheduling.request import Workload
     from sparsecolor.tables import as_frame
     from sparsecolor.tables.lists import list_mark
 
@@ -86,7 +86,7 @@ def schedule(keys: Any, shared: Any, order_by: str | None, **given: Any) -> None
         rows, is_text = run.rows()
         as_written = given["string_ids"]
         keyed = csv_cells.with_plain_keys(rows, columns if is_text and not as_written else [], mark)
-        request = Request.of(
+        request = Workload.of(
             keyed,
             keys,
             shared=shared,

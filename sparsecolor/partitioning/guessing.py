@@ -12,12 +12,12 @@ from itertools import islice
 from typing import NamedTuple
 
 from sparsecolor.partitioning.arboricity import BetaRule
-from sparsecolor.partitioning.lca import Progress
+from sparsecolor.partitioning.lca import Advance
 from sparsecolor.partitioning.remainder import Remainder
 from sparsecolor.report import Guess
 
 # From a remainder and a β for each guess, to what one round makes of each.
-SharedRound = Callable[[Sequence[tuple[Remainder, int]]], list[Progress]]
+SharedRound = Callable[[Sequence[tuple[Remainder, int]]], list[Advance]]
 
 # Each guess has its own value for every vertex, and a tiny ε would call for thousands.
 _MOST_AT_ONCE = 8

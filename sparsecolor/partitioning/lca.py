@@ -30,7 +30,7 @@ from sparsecolor.rounds.trace import Trace, TraceWriter, channel
 from sparsecolor.rounds.values import Values
 
 
-class Progress(NamedTuple):
+class Advance(NamedTuple):
     """What a round made of one remainder."""
 
     rest: Remainder
@@ -46,7 +46,7 @@ def lca_round(graph: BlockGraph, options: Options, rest: Remainder, beta: int) -
 
 def lca_round_for_each(
     graph: BlockGraph, options: Options, starts: Sequence[tuple[Remainder, int]]
-) -> list[Progress]:
+) -> list[Advance]:
     """Advance several partitions, in ascending order of β, by one round and in the same passes.
 
     Where not even one forwarding set fits a task, there are no games, and the round only peels.
@@ -70,7 +70,7 @@ def lca_round_for_each(
             after, facts = side.outcome()
             facts |= {"guesses": len(sides), "fetches": found[0].fetches if found else 0}
             entry.update(**facts)
-            results.append(Progress(after, partial(_show, graph, side.graph, entry, facts)))
+            results.append(Advance(after, partial(_show, graph, side.graph, entry, facts)))
     return results[::-1]
 
 

@@ -18,7 +18,7 @@ from sparsecolor.options import EngineName, LookupName, Options
 from sparsecolor.run.placement import DRIVER_BYTES, stays_local
 from sparsecolor.scheduling.in_process.planning import plan_in_process
 from sparsecolor.scheduling.report import ScheduleReport
-from sparsecolor.scheduling.request import Keys, Outcome, Request
+from sparsecolor.scheduling.request import Keys, Outcome, Workload
 from sparsecolor.scheduling.result import Schedule, as_schedule
 from sparsecolor.tables import Frame, SparkFrame
 
@@ -72,7 +72,7 @@ def schedule(
     options = Options(local_space=local_space, lookup=lookup, engine=engine, work_dir=work_dir)  # type: ignore[arg-type]
 
     def of(frame: Frame) -> Schedule:
-        request = Request.of(
+        request = Workload.of(
             frame,
             keys,
             workers,
@@ -96,7 +96,7 @@ def schedule(
         raise
 
 
-def fulfill(rows: Frame, request: Request, options: Options, **labels: str) -> Schedule:
+def fulfill(rows: Frame, request: Workload, options: Options, **labels: str) -> Schedule:
     """Schedule the rows on the engine that suits them. `labels` names the two new columns."""
     _check_labels(rows.names, labels)
     # Under these names no column is ambiguous, needs quoting, or clashes with one of ours.
@@ -124,7 +124,7 @@ def _check_labels(names: list[str], labels: dict[str, str]) -> None:
 
 
 @restarting
-def _with_spark(rows: Frame, names: list[str], request: Request, options: Options) -> Schedule:
+def _with_spark(rows: Frame, names: list[str], request: Workload, options: Options) -> Schedule:
     """Plan on the cluster, or on the driver if a DataFrame turns out to be small."""
     from pyspark.sql import types as T
 
@@ -163,7 +163,7 @@ def _with_spark(rows: Frame, names: list[str], request: Request, options: Option
 class _Run:
     """The clock and the journal of one attempt."""
 
-    def __init__(self, request: Request, options: Options, journal: Journal) -> None:
+    def __init__(self, request: Workload, options: Options, journal: Journal) -> None:
         self._request, self._options, self.journal = request, options, journal
         self._started = time.perf_counter()
 

@@ -56,7 +56,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request:
+class Workload:
     """The arguments of `schedule`, checked, and with their names found in the table.
 
     Attributes:
@@ -86,7 +86,7 @@ class Request:
         max_batches: int | None = None,
         split: str | bool | None = None,
         as_written: bool = False,
-    ) -> "Request":
+    ) -> "Workload":
         """Check the arguments, without running a job."""
         workers = whole_number("workers", workers, 1)
         if max_batches is not None:
@@ -118,7 +118,7 @@ class Request:
         spaces = sorted((space for space in spaces if space.written), key=lambda space: space[1:])
         order = [find_field(rows, name, "order_by") for name in _listed(order_by)]
         unit = None if transaction is None else find_field(rows, transaction, "transaction")
-        return Request(written, read, spaces, order, unit, workers, max_batches, split, as_written)
+        return Workload(written, read, spaces, order, unit, workers, max_batches, split, as_written)
 
     @property
     def groups(self) -> int:

@@ -15,7 +15,7 @@ from sparsecolor.arrays.jit import Array, kernel, read_only
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Payloads, Shared
 from sparsecolor.rounds import ghosts
 from sparsecolor.rounds.blocks.layout import Layout, Routes
-from sparsecolor.rounds.blocks.rows import Rows, rows_of
+from sparsecolor.rounds.blocks.rows import BlockRows, rows_of
 from sparsecolor.rounds.exchange import Runs
 from sparsecolor.rounds.values import Lookup
 
@@ -129,7 +129,7 @@ def _deal_arcs(
             ends[np.uint32(block + 1)] = place + np.uint64(1)
 
 
-def _exports(index: int, rows: Rows, layout: Layout) -> Runs:
+def _exports(index: int, rows: BlockRows, layout: Layout) -> Runs:
     """List, for each other block, the owned vertices that it has as neighbors.
 
     Edges are symmetric, so no block has to ask: they are the tails whose reverse arc it holds.

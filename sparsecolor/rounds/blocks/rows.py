@@ -16,7 +16,7 @@ from sparsecolor.rounds.blocks.layout import Layout
 _EMPTY = -1
 
 
-class Rows(NamedTuple):
+class BlockRows(NamedTuple):
     """A block's adjacency, and what its slots stand for."""
 
     owned: ids.Ids
@@ -25,7 +25,7 @@ class Rows(NamedTuple):
     neighbors: Array
 
 
-def rows_of(index: int, tails: ids.Ids, heads: ids.Ids, layout: Layout) -> Rows:
+def rows_of(index: int, tails: ids.Ids, heads: ids.Ids, layout: Layout) -> BlockRows:
     """Make the rows of block `index`. The two arrays of ids may be overwritten."""
     if isinstance(tails, np.ndarray) and layout.blocks > 1:
         ends = [part for part in (tails, heads, layout.hubs) if len(part)]
@@ -36,7 +36,7 @@ def rows_of(index: int, tails: ids.Ids, heads: ids.Ids, layout: Layout) -> Rows:
     return _by_numbering(index, tails, heads, layout)
 
 
-def _by_numbering(index: int, tails: ids.Ids, heads: ids.Ids, layout: Layout) -> Rows:
+def _by_numbering(index: int, tails: ids.Ids, heads: ids.Ids, layout: Layout) -> BlockRows:
     """For any ids: number both ends of all arcs, and then sort the arcs."""
     size = len(tails)
     codes, known = ids.number(ids.concat([tails, heads, layout.hubs]))
@@ -49,12 +49,12 @@ def _by_numbering(index: int, tails: ids.Ids, heads: ids.Ids, layout: Layout) ->
     is_arc = tails != heads
     tails, heads = tails.compress(is_arc).astype(np.int64), heads.compress(is_arc)
     rows = from_arcs(tails, heads, counts[:2].sum())
-    return Rows(known.take(order[: counts[0]]), counts[2:], *rows)
+    return BlockRows(known.take(order[: counts[0]]), counts[2:], *rows)
 
 
 def _by_one_sort(
     index: int, tails: Array, heads: Array, layout: Layout, low: int, id_bits: int, row_bits: int
-) -> Rows:
+) -> BlockRows:
     """For integers so close together that a word holds a head's block, its id and a row.
 
     The distinct tails are few, so a hash table of them stays in the cache. The heads are many.
@@ -81,7 +81,9 @@ def _by_one_sort(
     arcs = heads[: _number_heads(heads, id_bits, row_bits, degrees, last_slots)]
     indptr, neighbors = offsets(degrees), np.empty(len(arcs), np.int32)
     _fill_rows(arcs, indptr[:-1].astype(np.uint32), neighbors)
-    return Rows(table[owned] + low, np.diff(np.maximum.accumulate(last_slots)), indptr, neighbors)
+    return BlockRows(
+        table[owned] + low, np.diff(np.maximum.accumulate(last_slots)), indptr, neighbors
+    )
 
 
 def _hash_table(hubs: Array, tails: Array, expected: int) -> tuple[Array, Array]:

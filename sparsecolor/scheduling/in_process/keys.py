@@ -20,7 +20,7 @@ from sparsecolor.scheduling.request import (
     NUMBER,
     Field,
     Hub,
-    Request,
+    Workload,
     check_order,
     incomparable,
     unjoinable,
@@ -30,7 +30,7 @@ from sparsecolor.tables.ids import IdType, cast_array, common_id_type, usable_ty
 from sparsecolor.tables.lists import list_mark, split_cells
 
 
-class Uses(NamedTuple):
+class KeyUses(NamedTuple):
     """For each use of a key: its row, the key's number, and whether it is only read."""
 
     row: Array
@@ -46,10 +46,10 @@ class KeyNumbers:
         spaces: For each key, the index of its space.
     """
 
-    def __init__(self, table: pa.Table, request: Request) -> None:
+    def __init__(self, table: pa.Table, request: Workload) -> None:
         self._names = [space.name for space in request.spaces]
         self._values: list[pa.Array] = []
-        parts: list[Uses] = []
+        parts: list[KeyUses] = []
         counts: list[int] = []
         for space in request.spaces:
             fields = [*space.written, *space.read]
@@ -59,10 +59,10 @@ class KeyNumbers:
             self._values.append(_as_one_type(fields, columns))
             numbers = _number(self._values[-1])
             reads = np.arange(len(numbers)) >= sum(map(len, rows[: len(space.written)]))
-            parts.append(Uses(np.concatenate(rows), numbers + sum(counts), reads))
+            parts.append(KeyUses(np.concatenate(rows), numbers + sum(counts), reads))
             counts.append(int(numbers.max(initial=-1)) + 1)
         self.uses = (
-            parts[0] if len(parts) == 1 else Uses(*map(np.concatenate, zip(*parts, strict=True)))
+            parts[0] if len(parts) == 1 else KeyUses(*map(np.concatenate, zip(*parts, strict=True)))
         )
         self.spaces = np.repeat(np.arange(len(counts)), counts)
 

@@ -13,7 +13,7 @@ from sparsecolor.engine.journal import Journal
 from sparsecolor.scheduling import check
 from sparsecolor.scheduling.in_process.keys import (
     KeyNumbers,
-    Uses,
+    KeyUses,
     number_transactions,
     rank_rows,
     values_at,
@@ -22,7 +22,7 @@ from sparsecolor.scheduling.planners import buckets, ownership
 from sparsecolor.scheduling.planners.ordered import plan_in_order
 from sparsecolor.scheduling.planners.packing import close_gaps, is_near, rank, span
 from sparsecolor.scheduling.planners.rows import KeyedRows
-from sparsecolor.scheduling.request import Outcome, Request
+from sparsecolor.scheduling.request import Outcome, Workload
 from sparsecolor.tables import ArrowFrame
 from sparsecolor.tables.hashing import arrow_row_hash
 
@@ -33,7 +33,7 @@ _FEW_ROWS = 1 << 16
 _Plan = tuple[str | None, Array, Array]
 
 
-def plan_in_process(table: pa.Table, request: Request, journal: Journal) -> Outcome:
+def plan_in_process(table: pa.Table, request: Workload, journal: Journal) -> Outcome:
     """Plan and check a table whose columns are named `c0`, `c1` and so on."""
     total = len(table)
     with journal.round("keys") as entry:
@@ -99,7 +99,7 @@ def _units(rows: KeyedRows, unit: Array) -> KeyedRows:
     return KeyedRows.of(hashes, weights, np.repeat(unit, rows.lengths), rows.keys, rows.reads)
 
 
-def _in_any_order(rows: KeyedRows, spaces: Array, request: Request, bound: float) -> _Plan:
+def _in_any_order(rows: KeyedRows, spaces: Array, request: Workload, bound: float) -> _Plan:
     """Use buckets for pairs, and claims for other rows or where they may do better."""
     total, plans = len(rows.hashes), []
     limit = ownership.batch_limit(request.groups, bound, request.max_batches)
@@ -117,7 +117,7 @@ def _in_any_order(rows: KeyedRows, spaces: Array, request: Request, bound: float
     return min([*plans, ("claims", cells[unit], loads)], key=lambda plan: rank(plan[2]))
 
 
-def _turns(table: pa.Table, request: Request, rows: KeyedRows, steps: Array) -> Array:
+def _turns(table: pa.Table, request: Workload, rows: KeyedRows, steps: Array) -> Array:
     """Number the units in the order of their last rows. Fail if two that conflict tie."""
     has_ties = steps.max() + 1 < len(steps)
     if not has_ties and request.transaction is None:
@@ -134,14 +134,19 @@ def _turns(table: pa.Table, request: Request, rows: KeyedRows, steps: Array) -> 
     return ids.inverse(np.argsort(last, kind="stable")).astype(np.int64)[unit]
 
 
-def _in_order(rows: KeyedRows, turns: Array, request: Request) -> _Plan:
+def _in_order(rows: KeyedRows, turns: Array, request: Workload) -> _Plan:
     cells, loads = plan_in_order(_units(rows, turns), request.groups)
     request.check_batches(rank(loads)[1])
     return "ordered", cells[turns], loads
 
 
 def _check(
-    uses: Uses, steps: Array | None, transactions: Array, batch: Array, group: Array, workers: int
+    uses: KeyUses,
+    steps: Array | None,
+    transactions: Array,
+    batch: Array,
+    group: Array,
+    workers: int,
 ) -> list[list[int]]:
     """Check the rows' places against what was read, and return the sizes of the groups."""
     width = int(group.max(initial=0)) + 1

@@ -11,7 +11,7 @@ from sparsecolor.engine.journal import logger
 _INTERVAL_SECONDS = 5.0
 
 
-class Progress:
+class LoadProgress:
     """Writes to the library's log if that is on, and otherwise to standard error if `shown`."""
 
     def __init__(self, name: str, shown: bool) -> None:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from sparsecolor.errors import InputError, LoadError, OptionError
 from sparsecolor.options import whole_number
 from sparsecolor.scheduling.load.database import FORMAT_VERSION, MAX_NAME_LENGTH, Record, Total
-from sparsecolor.scheduling.load.progress import Progress
+from sparsecolor.scheduling.load.progress import LoadProgress
 from sparsecolor.scheduling.load.target import checked_target
 from sparsecolor.scheduling.load.writers import Load, Writers
 from sparsecolor.scheduling.placed import PlacedInProcess
@@ -88,7 +88,7 @@ def run_load(
             steps = Tasks(load, placed, sizes, writers).steps
         ledger = _Ledger(load.claim, writers, list(map(sum, sizes)))
         ledger.take_name()
-        progress = Progress(load.claim.load_name, shown)
+        progress = LoadProgress(load.claim.load_name, shown)
         with progress.watching(ledger.describe):
             for batches, write in steps(ledger.unfinished()):
                 ledger.under_way = batches

@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from sparsecolor.io.review import review_keys
-from sparsecolor.scheduling.request import Field, Request, incomparable, unjoinable
+from sparsecolor.scheduling.request import Field, Workload, incomparable, unjoinable
 from sparsecolor.tables import SparkFrame
 from sparsecolor.tables.arrow import columns_of
 from sparsecolor.tables.lists import list_mark, split_cells
@@ -29,7 +29,7 @@ _UNJOINABLE = ("MapType", "VariantType", "CalendarIntervalType", "GeometryType",
 _REVIEWED_ROWS = 50_000
 
 
-class Source(NamedTuple):
+class KeyField(NamedTuple):
     """A field that holds a key, or an array of keys, or text that a `mark` splits into keys."""
 
     field: Field
@@ -49,7 +49,7 @@ class KeySpace:
 
     name: str
     number: int
-    sources: tuple[Source, ...]
+    sources: tuple[KeyField, ...]
     type: T.DataType
     is_padded: bool
     is_subtle: bool
@@ -94,7 +94,7 @@ class KeySpace:
     def _each(self, function: Callable[[Column, int], Column]) -> Column:
         """Apply `function` to each of a row's keys, and to 1 if that is only read or else to 0."""
 
-        def values(source: Source) -> Column:
+        def values(source: KeyField) -> Column:
             def of_key(key: Column) -> Column:
                 return function(F.rtrim(key) if self.is_padded else key, int(source.is_read))
 
@@ -119,7 +119,7 @@ def stored_name(field: Field) -> str:
     return ".".join([f"c{field.position}", *map(quote, field.path)])
 
 
-def find_spaces(frame: DataFrame, request: Request) -> list[KeySpace]:
+def find_spaces(frame: DataFrame, request: Workload) -> list[KeySpace]:
     """Resolve the types of the request's key spaces, and check those of its other fields."""
 
     def type_of(field: Field) -> T.DataType:
@@ -138,7 +138,7 @@ def find_spaces(frame: DataFrame, request: Request) -> list[KeySpace]:
             kind = type_of(field)
             mark = list_mark(request.split) if isinstance(kind, T.StringType) else None
             is_array = isinstance(kind, T.ArrayType) or mark is not None
-            sources.append(Source(field, at >= len(space.written), is_array, mark))
+            sources.append(KeyField(field, at >= len(space.written), is_array, mark))
             types[field.name] = kind.elementType if isinstance(kind, T.ArrayType) else kind
             declared += " " + frame.schema[field.position].metadata.get(_DECLARED_TYPE, "")
         common = _common_type(frame, types)
@@ -150,7 +150,7 @@ def find_spaces(frame: DataFrame, request: Request) -> list[KeySpace]:
     return found
 
 
-def review(frame: DataFrame, spaces: list[KeySpace], request: Request) -> None:
+def review(frame: DataFrame, spaces: list[KeySpace], request: Workload) -> None:
     """Look among the first rows for lists in a cell, and for keys that look alike."""
     for space in spaces:
         if space.type == T.StringType() or isinstance(space.type, T.IntegralType):

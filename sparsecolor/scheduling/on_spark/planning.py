@@ -20,7 +20,7 @@ from sparsecolor.scheduling.on_spark.snapshot import Snapshot
 from sparsecolor.scheduling.planners import bidding, buckets, ordered, ownership
 from sparsecolor.scheduling.planners.packing import close_gaps, is_near, rank
 from sparsecolor.scheduling.planners.rows import Placement
-from sparsecolor.scheduling.request import Outcome, Request
+from sparsecolor.scheduling.request import Outcome, Workload
 from sparsecolor.tables import ArrowFrame, SparkFrame
 
 
@@ -36,7 +36,7 @@ def identify(
     cluster: SparkCluster,
     rows: DataFrame,
     snapshot: Snapshot,
-    request: Request,
+    request: Workload,
     spaces: list[KeySpace],
 ) -> None:
     """Say what this run computes, in the words that every released work directory has."""
@@ -61,7 +61,7 @@ def identify(
 
 
 def plan_on_spark(
-    cluster: SparkCluster, snapshot: Snapshot, request: Request, spaces: list[KeySpace]
+    cluster: SparkCluster, snapshot: Snapshot, request: Workload, spaces: list[KeySpace]
 ) -> tuple[Outcome, Release]:
     """Plan, keep and check the rows."""
     journal, total = cluster.journal, snapshot.digest.rows
@@ -97,7 +97,7 @@ def plan_on_spark(
 
 
 def choose_plan(
-    cluster: SparkCluster, rows: LockedRows, request: Request, total: int, bound: float
+    cluster: SparkCluster, rows: LockedRows, request: Workload, total: int, bound: float
 ) -> Plan:
     """Use buckets for pairs, and claims for other rows or where they may do better."""
     limit, plans = ownership.batch_limit(request.groups, bound, request.max_batches), []
@@ -117,7 +117,7 @@ def choose_plan(
     return min(plans, key=lambda plan: rank(plan.loads))
 
 
-def keep_order(cluster: SparkCluster, rows: LockedRows, request: Request, total: int) -> Plan:
+def keep_order(cluster: SparkCluster, rows: LockedRows, request: Workload, total: int) -> Plan:
     """Plan ranges of rows, unless each has one key. Then one batch of buckets keeps any order."""
     with cluster.journal.round("pairs") as entry, session.jobs(cluster.spark, "sparsecolor: pairs"):
         entry.update(rows_left=total)
@@ -140,7 +140,7 @@ def _serial(rows: LockedRows, total: int) -> Plan:
     return Plan("serial", np.array([[total]]), lambda: rows.frame.withColumns(zeros))
 
 
-def _by_buckets(rows: LockedRows, request: Request) -> Plan:
+def _by_buckets(rows: LockedRows, request: Workload) -> Plan:
     bins, sets = buckets.fill_bins(rows.slot_rows, request.groups), buckets.KEYLESS_TICKETS
     of_slot = F.expr(constant_array(bins.of_slot))
 

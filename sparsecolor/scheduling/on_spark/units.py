@@ -16,7 +16,7 @@ from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.scheduling.on_spark.keys import KeySpace, column_of
 from sparsecolor.scheduling.on_spark.locks import with_locks
 from sparsecolor.scheduling.on_spark.snapshot import Snapshot
-from sparsecolor.scheduling.request import DECIMAL, ISO_TIME, NUMBER, Field, Request, check_order
+from sparsecolor.scheduling.request import DECIMAL, ISO_TIME, NUMBER, Field, Workload, check_order
 
 # Spark numbers the rows of each partition from the partition's index, shifted by this much.
 _PARTITION_SHIFT = 33
@@ -24,7 +24,7 @@ _PARTITION_ROWS = 1_000_000
 
 
 def in_any_order(
-    cluster: SparkCluster, rows: Snapshot, request: Request, spaces: list[KeySpace]
+    cluster: SparkCluster, rows: Snapshot, request: Workload, spaces: list[KeySpace]
 ) -> DataFrame:
     """Make the unit a hash. Identical rows that write no key get different ones."""
     frame, transaction = rows.frame, _transaction(request)
@@ -43,7 +43,7 @@ def in_any_order(
 
 
 def in_order(
-    cluster: SparkCluster, rows: Snapshot, request: Request, spaces: list[KeySpace]
+    cluster: SparkCluster, rows: Snapshot, request: Workload, spaces: list[KeySpace]
 ) -> DataFrame:
     """Sort the rows, and make the unit the position of its last one. Fail at a tie."""
     frame, own = rows.frame, [_sortable(rows.frame, field) for field in request.order_by]
@@ -67,7 +67,7 @@ def in_order(
     return frame
 
 
-def labeled(frame: DataFrame, request: Request) -> tuple[DataFrame, list[str]]:
+def labeled(frame: DataFrame, request: Workload) -> tuple[DataFrame, list[str]]:
     """Add `tx` if it applies. Also name the columns by which a group is sorted for its writer."""
     turn = ["turn"] if "turn" in frame.columns else []
     if request.transaction is None:
@@ -76,7 +76,7 @@ def labeled(frame: DataFrame, request: Request) -> tuple[DataFrame, list[str]]:
     return frame.withColumn("tx", tx), [*turn, "tx", *["step"] * len(turn)]
 
 
-def _transaction(request: Request) -> Column:
+def _transaction(request: Workload) -> Column:
     return column_of(request.transaction) if request.transaction else F.lit(None).cast("int")
 
 
@@ -114,7 +114,7 @@ def _numbered(cluster: SparkCluster, frame: DataFrame, keys: list[Column], rows:
     return frame.withColumn("step", start + F.col("step").bitwiseAND(2**_PARTITION_SHIFT - 1))
 
 
-def _refuse_ties(locked: DataFrame, order: list[Column], request: Request) -> None:
+def _refuse_ties(locked: DataFrame, order: list[Column], request: Workload) -> None:
     names = [f"order{at}" for at in range(len(order))]
     uses = locked.select(*order, "unit", F.explode("locks")).toDF(*names, "unit", "lock")
     alike = uses.where("lock IS NOT NULL").groupBy(*names, F.shiftright("lock", 1))
