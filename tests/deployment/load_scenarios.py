@@ -66,7 +66,7 @@ def over_connect(url, work_dir):
         {"spark.remote": "local[2]"}, **{"spark.connect.grpc.binding.address": "127.0.0.1"}
     )
     rows = spark.createDataFrame(bank.transfers())
-    plan = sc.schedule(rows, bank.KEYS, bank.WORKERS, max_batches=3, work_dir=work_dir)
+    plan = sc.schedule(rows, bank.KEYS, bank.WORKERS, work_dir=work_dir)
     last = plan.to_pandas().iloc[-1].to_dict()
     meeting = Path(work_dir).with_name("meeting")
     meeting.mkdir()
