@@ -42,14 +42,14 @@ def rows(frame):
 
 
 def colorings(spark, folder):
-    (folder / "edges.csv").write_text("\n".join(["src,dst", *nx.generate_edgelist(GRAPH, ",", 0)]))
+    nx.to_pandas_edgelist(GRAPH).to_csv(folder / "edges.csv", index=False)
     edges = spark.createDataFrame(list(GRAPH.edges), "src long, dst long")
     colors = sc.color(edges, work_dir=folder / "color", **SPLIT)
     layers = sc.partition(edges, partition_method="peel", work_dir=folder / "partition")
     items = sc.color_conflicts(edges, "src", "dst", work_dir=folder / "items")
     return {
         "read_graph": rows(sc.read_graph(spark, folder / "edges.csv").edges),
-        "generate": sc.generate(spark, "grid", 40).count(),
+        "generate": len(rows(sc.generate(spark, "grid", 40))),
         "color": [rows(colors.colors), len(colors.to_pandas())],
         "color_conflicts": sorted(items.to_dict().items()),
         "color_edges": rows(sc.color_edges(edges, work_dir=folder / "edges").colors),
@@ -104,9 +104,9 @@ def main(jar, folder):
     start_loopback()
     settings = "ui.enabled=false", "sql.codegen.wholeStage=false", "sql.shuffle.partitions=2"
     settings += "default.parallelism=2", f"connect.grpc.binding.port={PORT}"
-    command = SPARK_HOME / "bin" / "spark-submit", "--master", "local[2]"
+    command = SPARK_HOME / "bin" / "spark-submit", "--master", "local[2]", "--jars", jar
     command += "--class", "org.apache.spark.sql.connect.service.SparkConnectServer"
-    command += *(f"--conf=spark.{setting}" for setting in settings), jar
+    command += tuple(f"--conf=spark.{setting}" for setting in settings)
     python = {"PYSPARK_PYTHON": sys.executable, "PYTHONPATH": Path(sc.__file__).parents[1]}
     with server(folder / "server.log", *command, SPARK_HOME=SPARK_HOME, **python):
         deadline = time.monotonic() + 120
@@ -115,7 +115,7 @@ def main(jar, folder):
             time.sleep(0.2)
         spark = SparkSession.builder.remote(f"sc://127.0.0.1:{PORT}").getOrCreate()
         found = {"version": spark.version}
-        for part in colorings, schedules, derivatives:
+        for part in derivatives, schedules, colorings:
             found |= part(spark, folder)
         return found
 

@@ -86,5 +86,5 @@ def _count_slots(spark: SparkSession) -> int:
     """Count the tasks that run at once. Connect tells that only by how it splits a range."""
     cores = session.cores(spark)
     if session.is_connect(spark):
-        cores = spark.range(1024).select(F.spark_partition_id()).distinct().count()
+        cores = int(spark.range(1024).select(F.spark_partition_id()).distinct().count())
     return max(1, cores // session.int_setting(spark, "spark.task.cpus", 1))
