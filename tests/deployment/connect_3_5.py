@@ -76,7 +76,7 @@ def schedules(spark, folder):
         yield from batches
 
     source = spark.range(0, 60, 1, 1).mapInArrow(note, "id long")
-    source = source.withColumns({k: F.col("id") * m % 23 for m, k in enumerate("abc", 1)})
+    source = source.withColumns({k: F.col("id") * m % 211 for m, k in enumerate("abc", 1)})
     plans = {
         "pairs": sc.schedule(source, ["a", "b"], 2, work_dir=folder / "pairs"),
         "triples": sc.schedule(
