@@ -67,7 +67,8 @@ def fetchable_bytes(spark: SparkSession) -> int:
 def checkpoint(frame: DataFrame) -> DataFrame:
     """Cut the lineage and keep the rows on the executors, once an action has computed them."""
     try:
-        return frame.localCheckpoint(eager=False)
+        # Connect's `collect` does not cut a lazy one, and lineage would grow with every round.
+        return frame.localCheckpoint(eager=is_connect(frame.sparkSession))
     except Exception as error:
         # Under adaptive execution even a lazy checkpoint runs the shuffles, which may have failed.
         if not _refuses_checkpoints(frame.sparkSession):

@@ -31,10 +31,7 @@ S3_KEY = "not-a-secret"
 def start(master, **settings):
     settings = {
         "spark.driver.bindAddress": "127.0.0.1",
-        "spark.driver.memory": "2g",
         "spark.ui.enabled": "false",
-        # Even with no UI, Spark keeps the plans of its last thousand queries on the heap.
-        "spark.sql.ui.retainedExecutions": "10",
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": "OFF",
         # On so few rows, generated code and 200 partitions cost more than the work.
