@@ -23,6 +23,7 @@ def library(name):
 
 def categories():
     polars = library("polars")
+    pytest.importorskip("pyarrow", minversion="16", reason="Polars holds them as string views")
     return pa.table(polars.DataFrame(ROWS).cast(polars.Categorical))
 
 
