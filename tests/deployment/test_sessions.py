@@ -5,7 +5,7 @@ import pytest
 from sparsecolor.coloring.dispatch import color_graph
 from tests.deployment.scenarios import GRAPH, OPTIONS, TRACED
 from tests.graphs import ALGORITHMS
-from tests.rounds.test_trace import traced
+from tests.rounds.tracing import traced
 from tests.simulation import Colored
 
 
@@ -32,7 +32,8 @@ def test_struct_binary_and_collated_ids_are_split_over_connect(connect):
 def test_a_trace_is_the_same_over_connect_and_when_resumed(connect):
     *_, tables = traced(color_graph, GRAPH, **TRACED)
     rows = {name: table.to_dict("split")["data"] for name, table in tables.items()}
-    assert all(rows.values())
+    # `superlinear` colors by hashing, with no queries.
+    assert [name for name in rows if not rows[name]] == ["queries"]
     assert connect["traces"] == [rows] * 3
 
 
