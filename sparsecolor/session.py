@@ -65,9 +65,9 @@ def fetchable_bytes(spark: SparkSession) -> int:
 
 
 def checkpoint(frame: DataFrame) -> DataFrame:
-    """Cut the lineage and keep the rows on the executors, once an action has computed them."""
+    """Cut the lineage and keep the rows on the executors: over Connect at once, else lazily."""
     try:
-        # Connect's `collect` does not cut a lazy one, and lineage would grow with every round.
+        # With lazy ones, a Connect server's JVM ends after some thirty rounds by join.
         return frame.localCheckpoint(eager=is_connect(frame.sparkSession))
     except Exception as error:
         # Under adaptive execution even a lazy checkpoint runs the shuffles, which may have failed.
