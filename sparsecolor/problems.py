@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsecolor.arrays.ids import inverse
-from sparsecolor.arrays.spelling import is_plain, precedes, ranks, spell, unspell
+from sparsecolor.arrays.spelling import is_plain, precedes, row_ranks, spell, unspell
 from sparsecolor.coloring.conflicts import ITEM_TAG, RESOURCE_TAG
 from sparsecolor.errors import InputError, SparseColorWarning
 from sparsecolor.io import Graph
@@ -134,7 +134,7 @@ class Problem:
         """Turn some of the rounds' ids into the caller's, sorted."""
         stored = pa.array(ids, self.stored_type)
         keys = _keys(self.kind, stored, self.key_type.arrow)
-        order = np.lexsort(ranks(keys)[0][::-1])
+        order = np.argsort(row_ranks(keys))
         values = [self.key_type.to_python(key.take(order)) for key in keys]
         return values[0] if len(values) == 1 else list(zip(*values, strict=True))
 

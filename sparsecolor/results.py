@@ -7,15 +7,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
 import pyarrow as pa
 
-from sparsecolor.arrays.spelling import ranks
 from sparsecolor.errors import ClusterError, OptionError
 from sparsecolor.io import Graph
 from sparsecolor.io.graphframes import with_vertex_column
 from sparsecolor.report import Report
-from sparsecolor.tables import Frame, typed
+from sparsecolor.tables import ArrowFrame, Frame, typed
 from sparsecolor.tables.arrow import columns_of
 from sparsecolor.tables.ids import IdType
 
@@ -121,7 +119,7 @@ class _Result(Materialized):
     def _sorted(self) -> pa.Table:
         with self._kept().reading():
             table = self._table.to_arrow()
-        return table.take(np.lexsort(ranks(columns_of(table)[:-1])[0][::-1]))
+        return ArrowFrame(table).first(len(table))
 
     def _traced(self) -> dict[str, Frame]:
         if self._trace is None:

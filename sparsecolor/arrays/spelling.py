@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.arrays.ids import inverse, string_buffers
+from sparsecolor.arrays.ids import from_arrow, inverse, number, string_buffers
 from sparsecolor.arrays.jit import Array
 
 # The parts of a struct or a list each end in a comma.
@@ -70,27 +70,42 @@ def unspell(text: pa.Array, kind: pa.DataType) -> pa.Array:
     return text.cast(kind)
 
 
-def ranks(columns: Sequence[pa.Array]) -> tuple[list[Array], pa.Array]:
-    """Number the ids of columns without nulls in Spark's order. Also return the distinct ids."""
-    ids = pa.concat_arrays(columns)
-    if pa.types.is_nested(ids.type):
-        encoded = spell(ids).dictionary_encode()
-        distinct = unspell(encoded.dictionary, ids.type)
-        keys = [_sort_key(value) for value in distinct.to_pylist()]
-        order = np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)
-    else:
-        encoded = ids.dictionary_encode()
-        distinct = encoded.dictionary
-        order = pc.sort_indices(distinct).to_numpy().astype(np.int64)
-    numbers = inverse(order).astype(np.int64)[encoded.indices.to_numpy()]
-    return np.split(numbers, np.cumsum([len(c) for c in columns])[:-1]), distinct.take(order)
+def ranks(columns: Sequence[pa.Array]) -> list[Array]:
+    """Number the ids of columns without nulls from 0, without gaps and in Spark's order."""
+    numbers = _ranks(pa.concat_arrays(columns))
+    return np.split(numbers, np.cumsum([len(column) for column in columns])[:-1])
+
+
+def row_ranks(columns: Sequence[pa.Array]) -> Array:
+    """Number the rows of such columns likewise."""
+    numbers = _ranks(columns[0])
+    for column in columns[1:]:
+        found = _ranks(column)
+        numbers = _ranks(pa.array(numbers * (found.max(initial=0) + 1) + found))
+    return numbers
 
 
 def precedes(one: pa.Array, other: pa.Array) -> pa.Array:
     """Tell for each pair of ids, none of them null, whether the first is the smaller."""
     if pa.types.is_nested(one.type):
-        return pa.array(np.less(*ranks([one, other])[0]))
+        return pa.array(np.less(*ranks([one, other])))
     return pc.less(one, other)
+
+
+def _ranks(ids: pa.Array) -> Array:
+    if pa.types.is_integer(ids.type):
+        return number(from_arrow(ids))[0].astype(np.int64)
+    if pa.types.is_struct(ids.type) and not any(field.null_count for field in ids.flatten()):
+        return row_ranks(ids.flatten())
+    if pa.types.is_nested(ids.type):
+        encoded = spell(ids).dictionary_encode()
+        keys = [_sort_key(value) for value in unspell(encoded.dictionary, ids.type).to_pylist()]
+        order = np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)
+    else:
+        # Adding zero makes -0.0 equal 0.0.
+        encoded = (pc.add(ids, 0.0) if pa.types.is_floating(ids.type) else ids).dictionary_encode()
+        order = pc.sort_indices(encoded.dictionary).to_numpy().astype(np.int64)
+    return inverse(order).astype(np.int64)[encoded.indices.to_numpy()]
 
 
 def _sort_key(value: Any) -> tuple[Any, ...]:

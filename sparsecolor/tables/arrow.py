@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.arrays.csr import run_ranks, run_starts
+from sparsecolor.arrays.csr import offsets, ranges, run_ranks, run_starts
 from sparsecolor.arrays.jit import Array
-from sparsecolor.arrays.spelling import ranks
+from sparsecolor.arrays.spelling import ranks, row_ranks
 from sparsecolor.launch import default_session
-from sparsecolor.tables.frame import Batches, Frame
+from sparsecolor.tables.frame import Batches, Frame, Source
 from sparsecolor.tables.ids import IdType, cast_array, spark_type, usable_type
 from sparsecolor.tables.lists import split_cells
 
@@ -51,8 +51,10 @@ class ArrowFrame(Frame):
     def renamed(self, *names: str) -> Frame:
         return ArrowFrame(self.native.rename_columns(names))
 
-    def select(self, **columns: str | int | None) -> Frame:
-        def values(source: str | int | None) -> pa.Array:
+    def select(self, **columns: Source) -> Frame:
+        def values(source: Source) -> pa.Array:
+            if isinstance(source, tuple):
+                return pa.StructArray.from_arrays(self._columns(source), source)
             if isinstance(source, str):
                 return self.native[source]
             size = len(self.native)
@@ -80,27 +82,45 @@ class ArrowFrame(Frame):
     def where_null(self, name: str, is_null: bool = True) -> Frame:
         return ArrowFrame(self.native.filter(pc.equal(self.native[name].is_null(), is_null)))
 
-    def distinct(self) -> Frame:
-        order, keys = self._sorted(self.names)
-        return ArrowFrame(self.native.take(order[np.any([*map(run_starts, keys)], axis=0)]))
+    def at_least(self, name: str, least: str | int) -> Frame:
+        bound = self.native[least] if isinstance(least, str) else least
+        return ArrowFrame(self.native.filter(pc.greater_equal(self.native[name], bound)))
 
-    def join(self, values: Frame) -> Frame:
-        (key, name), (keys, found) = values.names, columns_of(values.to_arrow())
-        (wanted, known), ids = ranks([*self._columns([key]), keys])
-        row = np.empty(len(ids), np.int64)
-        row[known] = np.arange(len(known))
-        return ArrowFrame(self.native.append_column(name, found.take(row[wanted])))
+    def distinct(self, count: str | None = None) -> Frame:
+        numbers = self._ranks(self.names)
+        counts = np.bincount(numbers)
+        rows = np.empty_like(counts)
+        rows[numbers] = np.arange(len(numbers))
+        table = self.native.take(rows)
+        return ArrowFrame(table if count is None else table.append_column(count, [counts]))
+
+    def least(self, name: str) -> Frame:
+        order, groups = self._grouped(self.names[:-1], name)
+        return ArrowFrame(self.native.take(order[run_starts(groups)]))
+
+    def join(self, other: Frame) -> Frame:
+        wanted, known, counts = self._matches(other)
+        found = np.argsort(known)[ranges(offsets(counts)[wanted], counts[wanted])]
+        table = self.native.take(np.repeat(np.arange(len(wanted)), counts[wanted]))
+        for name in filter(lambda name: name not in self.names, other.names):
+            table = table.append_column(name, other.to_arrow()[name].take(found))
+        return ArrowFrame(table)
+
+    def without(self, other: Frame) -> Frame:
+        wanted, _, counts = self._matches(other)
+        return ArrowFrame(self.native.filter(counts[wanted] == 0))
 
     def lesser_first(self, one: Sequence[str], other: Sequence[str]) -> Frame:
         sign = np.zeros(len(self.native), np.int64)
         for pair in zip(one, other, strict=True):
-            sign = np.where(sign, sign, np.subtract(*ranks(self._columns(pair))[0], dtype=np.int64))
-        parts = [self.native.select([*one, *other]).filter(sign < 0)]
-        parts += [self.native.select([*other, *one]).filter(sign > 0)]
-        return ArrowFrame(pa.concat_tables(part.rename_columns([*one, *other]) for part in parts))
+            sign = np.where(sign, sign, np.subtract(*ranks(self._columns(pair))))
+        partners = dict(zip([*one, *other], [*other, *one], strict=True))
+        columns = [self.native[partners.get(name, name)] for name in self.names]
+        kept, swapped = (pa.table(c, self.names) for c in (self.native.columns, columns))
+        return ArrowFrame(pa.concat_tables([kept.filter(sign < 0), swapped.filter(sign > 0)]))
 
     def numbered(self, name: str, *, within: str, by: str) -> Frame:
-        order, (groups, _) = self._sorted([within, by])
+        order, groups = self._grouped([within], by)
         numbers = run_ranks(groups).astype(np.int32)
         return ArrowFrame(self.native.take(order).append_column(name, [numbers]))
 
@@ -126,7 +146,7 @@ class ArrowFrame(Frame):
         return ArrowFrame(pa.Table.from_batches(function(iter(self.native.to_batches())), schema))
 
     def first(self, count: int) -> pa.Table:
-        return self.native.take(self._sorted(self.names)[0][:count])
+        return self.native.take(np.argsort(self._ranks(self.names))[:count])
 
     def fetch(self, most: int) -> pa.Table:
         return self.native
@@ -143,8 +163,8 @@ class ArrowFrame(Frame):
         from pyspark.sql import functions as F
 
         size, spark = len(self.native), spark or default_session()
-        offsets = pa.array([*range(0, size, _ROWS_PER_PACK), size], pa.int32())
-        packs = [pa.ListArray.from_arrays(offsets, column) for column in columns_of(self.native)]
+        bounds = pa.array([*range(0, size, _ROWS_PER_PACK), size], pa.int32())
+        packs = [pa.ListArray.from_arrays(bounds, column) for column in columns_of(self.native)]
         packed = pa.table(packs, [f"c{i}" for i in range(len(packs))])
         # PySpark takes and returns Arrow tables from version 4.
         speaks_arrow = hasattr(DataFrame, "toArrow")
@@ -157,11 +177,22 @@ class ArrowFrame(Frame):
     def _columns(self, names: Sequence[str]) -> list[pa.Array]:
         return columns_of(self.native.select(names))
 
-    def _sorted(self, names: Sequence[str]) -> tuple[Array, list[Array]]:
-        """The order of the rows by some columns, and those columns' ranks in that order."""
-        keys = [ranks([column])[0][0] for column in self._columns(names)]
-        order = np.lexsort(keys[::-1])
-        return order, [key[order] for key in keys]
+    def _ranks(self, names: Sequence[str]) -> Array:
+        return row_ranks(self._columns(names))
+
+    def _grouped(self, within: Sequence[str], by: str) -> tuple[Array, Array]:
+        """The order of the rows by group and then `by`, and their groups in that order."""
+        groups = self._ranks(within)
+        order = np.argsort(groups * len(groups) + self._ranks([by]))
+        return order, groups[order]
+
+    def _matches(self, other: Frame) -> tuple[Array, Array, Array]:
+        """Number the keys of both frames' rows, and count the other's rows with each number."""
+        keys = self._shared(other)
+        pairs = zip(self._columns(keys), columns_of(other.to_arrow().select(keys)), strict=True)
+        numbers = row_ranks([pa.concat_arrays(pair) for pair in pairs])
+        wanted, known = np.split(numbers, [len(self.native)])
+        return wanted, known, np.bincount(known, minlength=numbers.max(initial=-1) + 1)
 
 
 def _nullable(kind: pa.DataType) -> pa.DataType:

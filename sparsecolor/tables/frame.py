@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 Batches = Iterator[pa.RecordBatch]
+#: A column's name, several for a struct of those columns, a 32-bit constant, or null.
+Source = str | tuple[str, ...] | int | None
 
 
 class Frame(ABC):
@@ -54,8 +56,8 @@ class Frame(ABC):
         """The same columns under new names."""
 
     @abstractmethod
-    def select(self, **columns: str | int | None) -> Frame:
-        """New columns, each a copy of the one that is named, or a 32-bit constant, or null."""
+    def select(self, **columns: Source) -> Frame:
+        """New columns, each made from a `Source`."""
 
     @abstractmethod
     def cast(self, types: Mapping[str, IdType]) -> Frame:
@@ -70,12 +72,24 @@ class Frame(ABC):
         """The rows in which a column is null, or those in which it is not."""
 
     @abstractmethod
-    def distinct(self) -> Frame:
-        """Each row of ids once."""
+    def at_least(self, name: str, least: str | int) -> Frame:
+        """The rows in which a column is no less than another, or than a number."""
 
     @abstractmethod
-    def join(self, values: Frame) -> Frame:
-        """Add a column from `values`, whose rows (key, value) have each of this frame's keys."""
+    def distinct(self, count: str | None = None) -> Frame:
+        """Each row of ids once, and in a new column `count` how often it occurred."""
+
+    @abstractmethod
+    def least(self, name: str) -> Frame:
+        """Of the rows that agree in all but the last column, `name`, the least."""
+
+    @abstractmethod
+    def join(self, other: Frame) -> Frame:
+        """The pairs of rows that agree in all shared columns, none of which has a null."""
+
+    @abstractmethod
+    def without(self, other: Frame) -> Frame:
+        """The rows that `join` would drop."""
 
     @abstractmethod
     def lesser_first(self, one: Sequence[str], other: Sequence[str]) -> Frame:
@@ -119,3 +133,6 @@ class Frame(ABC):
     def reading(self) -> AbstractContextManager[None]:
         """A block in which a kept result is read, and its loss is explained."""
         return nullcontext()
+
+    def _shared(self, other: Frame) -> list[str]:
+        return [name for name in self.names if name in other.names]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 
 from sparsecolor.session import reading_result
-from sparsecolor.tables.frame import Batches, Frame
+from sparsecolor.tables.frame import Batches, Frame, Source
 from sparsecolor.tables.ids import IdType, spark_type, usable_type
 from sparsecolor.tables.lists import split_cells
 
@@ -49,8 +49,10 @@ class SparkFrame(Frame):
     def renamed(self, *names: str) -> Frame:
         return SparkFrame(self.native.toDF(*names))
 
-    def select(self, **columns: str | int | None) -> Frame:
-        def sql(source: str | int | None) -> str | int:
+    def select(self, **columns: Source) -> Frame:
+        def sql(source: Source) -> str | int:
+            if isinstance(source, tuple):
+                return f"struct({', '.join(map(quote, source))})"
             return "NULL" if source is None else quote(source) if type(source) is str else source
 
         named = (f"{sql(source)} AS {quote(name)}" for name, source in columns.items())
@@ -74,21 +76,40 @@ class SparkFrame(Frame):
     def where_null(self, name: str, is_null: bool = True) -> Frame:
         return SparkFrame(self.native.where(f"{quote(name)} IS {'' if is_null else 'NOT '}NULL"))
 
-    def distinct(self) -> Frame:
-        return SparkFrame(self.native.distinct())
+    def at_least(self, name: str, least: str | int) -> Frame:
+        bound = quote(least) if isinstance(least, str) else least
+        return SparkFrame(self.native.where(f"{quote(name)} >= {bound}"))
 
-    def join(self, values: Frame) -> Frame:
-        joined = self.native.join(values.to_spark(self.spark), values.names[0])
-        return SparkFrame(joined.select(*map(quote, [*self.names, values.names[1]])))
+    def distinct(self, count: str | None = None) -> Frame:
+        if count is None:
+            return SparkFrame(self.native.distinct())
+        counted = self.native.groupBy(*map(quote, self.names)).count()
+        return SparkFrame(counted.toDF(*self.names, count))
+
+    def least(self, name: str) -> Frame:
+        groups = self.native.groupBy(*map(quote, self.names[:-1]))
+        return SparkFrame(groups.agg({name: "min"}).toDF(*self.names))
+
+    def join(self, other: Frame) -> Frame:
+        joined = self.native.join(other.to_spark(self.spark), self._shared(other))
+        return SparkFrame(joined.select(*map(quote, dict.fromkeys(self.names + other.names))))
+
+    def without(self, other: Frame) -> Frame:
+        left = self.native.join(other.to_spark(self.spark), self._shared(other), "left_anti")
+        return SparkFrame(left.select(*map(quote, self.names)))
 
     def lesser_first(self, one: Sequence[str], other: Sequence[str]) -> Frame:
         a, b = (
             "struct(" + ", ".join(f"{quote(name)} AS c{i}" for i, name in enumerate(names)) + ")"
             for names in (one, other)
         )
-        pairs = self.native.where(f"{a} <> {b}")
-        pairs = pairs.selectExpr(f"least({a}, {b}) AS a", f"greatest({a}, {b}) AS b")
-        return SparkFrame(pairs.select("a.*", "b.*").toDF(*one, *other))
+        swapped = {
+            name: f"{pick}({a}, {b}).c{i} AS {quote(name)}"
+            for pick, names in (("least", one), ("greatest", other))
+            for i, name in enumerate(names)
+        }
+        columns = (swapped.get(name, quote(name)) for name in self.names)
+        return SparkFrame(self.native.where(f"{a} <> {b}").selectExpr(*columns))
 
     def numbered(self, name: str, *, within: str, by: str) -> Frame:
         place = f"row_number() OVER (PARTITION BY {quote(within)} ORDER BY {quote(by)})"

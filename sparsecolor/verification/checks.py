@@ -1,13 +1,9 @@
-"""The public checks. They bring their inputs to one type of id, and leave the joins to a module.
-
-`on_spark` and `in_process` have the same functions, which return each kind of fault as a frame.
-"""
+"""The public checks. They bring their inputs to one engine and one type of id."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal
 
 import pyarrow as pa
@@ -30,7 +26,7 @@ from sparsecolor.results import ColoringResult, PartitionResult
 from sparsecolor.run.placement import stays_local
 from sparsecolor.tables import Frame, as_frame, session_of
 from sparsecolor.tables.ids import IdType, common_id_type
-from sparsecolor.verification import in_process, on_spark
+from sparsecolor.verification import faults
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -161,14 +157,14 @@ def verify(
 
     values = {"the coloring": colors} | ({} if precolored is None else {"precolored": precolored})
     values |= {} if forbidden is None else {"forbidden": forbidden_rows(forbidden, keys)}
-    joins, spark, rows, declared, tables = _placed(source, values, keys, "color", engine)
+    spark, rows, declared, tables = _placed(source, values, keys, "color", engine)
     barred = None if forbidden is None else tables.pop()
     if isinstance(source, Uses):
         kind = "conflicts"
     else:
         kind = "edges" if len(keys) == 2 else "distance-2" if distance == 2 else "vertices"
-    faults = joins.coloring_faults(kind, rows, declared, tables, barred)
-    return Verification(joins.count(faults), _frames(faults), spark)
+    found = faults.of_coloring(kind, rows, declared, tables, barred)
+    return Verification(faults.count(found), found, spark)
 
 
 def verify_partition(
@@ -184,20 +180,16 @@ def verify_partition(
 ) -> PartitionCheck:
     """Check that `layers`, a result, a dict or a DataFrame (id, layer), is a β-partition."""
     if beta is not None:
-        beta = Options(beta=beta).beta if beta else 0
+        beta = Options(beta=beta or None).beta or 0
     elif isinstance(layers, PartitionResult):
         beta = layers.beta
     else:
         raise OptionError("Give beta, to check a table of layers against it.")
     source = graph_of(graph, src=src, dst=dst, vertices=vertices, split=split, engine=engine)
     values = {"the layers": _read_once(layers)}
-    joins, spark, rows, declared, tables = _placed(source, values, ("id",), "layer", engine)
-    faults = joins.partition_faults(rows, declared, tables[0], beta)
-    return PartitionCheck(joins.count(faults), _frames(faults), spark)
-
-
-def _frames(faults: dict[str, Any]) -> dict[str, Frame]:
-    return {name: as_frame(rows) for name, rows in faults.items()}
+    spark, rows, declared, tables = _placed(source, values, ("id",), "layer", engine)
+    found = faults.of_partition(rows, declared, tables[0], beta)
+    return PartitionCheck(faults.count(found), found, spark)
 
 
 def _read_once(values: Any) -> Any:
@@ -243,8 +235,8 @@ def _placed(
     keys: tuple[str, ...],
     value: str,
     engine: EngineName | None,
-) -> tuple[ModuleType, SparkSession | None, Any, Any, list[Any]]:
-    """Return the joins to use, the session, and in their form the rows, vertices and values."""
+) -> tuple[SparkSession | None, Frame, Frame | None, list[Frame]]:
+    """Return the session, and on the engine that checks them the rows, vertices and values."""
     if isinstance(source, Uses):
         ids, rows, declared, spark = source.items, source.frame, None, source.spark
     else:
@@ -264,10 +256,11 @@ def _placed(
     if account and not (account.is_reviewed or is_collated) and rows.spark and has_text:
         account.reviewed(as_frame(rows.to_spark().limit(_REVIEWED_ROWS)).to_arrow())
     is_here = stays_local(Options(engine=engine or "auto").engine, *frames) and not is_collated
+    numbers = common_id_type({what: table.id_type(len(keys)) for what, table in tables.items()})
 
-    def place(frame: Frame) -> object:
+    def place(frame: Frame) -> Frame:
         frame = as_frame(frame.to_arrow() if is_here else frame.to_spark(spark))
-        return frame.cast(dict.fromkeys(("id", "item", "src", "dst"), ids)).native
+        return frame.cast(dict.fromkeys(("id", "item", "src", "dst"), ids) | {value: numbers})
 
-    joins = in_process if is_here else on_spark
-    return joins, spark, place(rows), declared and place(declared), [*map(place, tables.values())]
+    faults.refuse_nulls(rows := place(rows))
+    return spark, rows, declared and place(declared), [*map(place, tables.values())]

@@ -34,5 +34,5 @@ def test_zeros_are_equal_whatever_their_sign():
 
 @given(st.lists(st.tuples(st.integers(-20, 20), TEXT), min_size=1))
 def test_structs_rank_by_value_and_not_by_spelling(values):
-    (numbers,), _ = ranks([pa.array(values, pa.struct([("a", pa.int64()), ("b", pa.string())]))])
+    (numbers,) = ranks([pa.array(values, pa.struct([("a", pa.int64()), ("b", pa.string())]))])
     assert numbers.tolist() == [sorted(set(values)).index(value) for value in values]

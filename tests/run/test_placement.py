@@ -158,6 +158,19 @@ def test_the_check_in_the_process_agrees_with_the_definition(graph, seed, distan
     assert {(row["src"], row["dst"]) for row in check.examples("conflicts", 999)} <= set(clashes)
 
 
+@given(graphs, seeds)
+def test_the_checks_of_edges_and_layers_agree_with_their_definitions(graph, seed):
+    rng = random.Random(seed)
+    colors = {edge[:: rng.choice([1, -1])]: rng.randrange(12) for edge in graph.edges}
+    clashes = any(set(a) & set(b) and colors[a] == colors[b] for a, b in combinations(colors, 2))
+    assert not colors or sc.verify(graph, colors).ok == (not clashes)
+
+    layers = {v: rng.randrange(3) for v in graph}
+    upward = {v: sum(layers[u] >= layers[v] for u in graph[v]) for v in sorted(graph)}
+    overfull = [{"id": v, "neighbors": count} for v, count in upward.items() if count > 2]
+    assert sc.verify_partition(graph, layers, 2).examples("overfull", 999) == overfull
+
+
 def color_and_count_jobs(spark, edges):
     tracker = spark.sparkContext.statusTracker()
     before = set(tracker.getJobIdsForGroup())

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from sparsecolor.arrays import ids
 from sparsecolor.arrays.jit import Array
-from sparsecolor.arrays.spelling import ranks, spell
+from sparsecolor.arrays.spelling import row_ranks, spell
 from sparsecolor.errors import InputError
 from sparsecolor.io.review import review_keys
 from sparsecolor.scheduling.request import (
@@ -86,21 +86,19 @@ def number_transactions(table: pa.Table, field: Field) -> Array:
 
 def rank_rows(table: pa.Table, order_by: list[Field]) -> Array:
     """Number the rows in their order, from 0 and without gaps. Rows that tie get one number."""
-    steps = np.zeros(len(table), np.int64)
+    columns = []
     for field in order_by:
         values, may_mislead = _values(table, field)[0], False
         if pa.types.is_floating(values.type):
-            values = pc.add(values.filter(pc.invert(pc.is_nan(values))), 0.0)
+            values = values.filter(pc.invert(pc.is_nan(values)))
         elif pa.types.is_string(values.type) and _all_match(values, NUMBER):
             values = pc.utf8_trim(values, " ").cast(pa.decimal128(*DECIMAL))
         elif pa.types.is_string(values.type):
             lengths = pc.unique(pc.binary_length(values))
             may_mislead = len(lengths) > 1 or not _all_match(values, ISO_TIME)
         check_order(field, len(table) - len(values), may_mislead)
-        is_counted = pa.types.is_integer(values.type) or pa.types.is_timestamp(values.type)
-        found = _number(values) if is_counted else ranks([values])[0][0]
-        steps = _number(pa.array(steps * len(table) + found)) if steps.any() else found
-    return steps
+        columns.append(values.view(pa.int64()) if pa.types.is_timestamp(values.type) else values)
+    return row_ranks(columns)
 
 
 def values_at(table: pa.Table, fields: list[Field], row: int) -> list[object]:
