@@ -1,6 +1,8 @@
 """Errors that a user can act on."""
 
+import inspect
 import re
+import warnings
 
 
 class SparseColorError(Exception):
@@ -49,6 +51,14 @@ class LoadError(SparseColorError):
 
 class SparseColorWarning(UserWarning):
     """The run went on, but something about its input or output deserves a look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `SparseColorWarning`, at the line of the caller's program that led to it."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(("sparsecolor.", "contextlib")):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, SparseColorWarning, stacklevel=level)
 
 
 def is_from_spark(error: BaseException) -> bool:

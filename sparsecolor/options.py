@@ -3,12 +3,11 @@
 import math
 import numbers
 import os
-import warnings
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from typing import Any, Literal, TypedDict, get_args
 
-from sparsecolor.errors import OptionError, SparseColorWarning
+from sparsecolor.errors import OptionError, warn
 
 DEFAULT_LOCAL_SPACE = 1_000_000
 MAX_DEPTH = 100
@@ -145,7 +144,7 @@ class Options:
                 raise OptionError(f"There is no option {name!r}.{hint}")
         options = Options(**given)
         for name in options.idle():
-            warnings.warn(f"{name} has no effect on this run.", SparseColorWarning, stacklevel=3)
+            warn(f"{name} has no effect on this run.")
         return options
 
     @property

@@ -6,7 +6,6 @@ hold the caller's ids, which the readers turn into the rounds' own, on Spark or 
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,7 +18,7 @@ import pyarrow.compute as pc
 from sparsecolor.arrays.ids import inverse
 from sparsecolor.arrays.spelling import is_plain, precedes, row_ranks, spell, unspell
 from sparsecolor.coloring.conflicts import ITEM_TAG, RESOURCE_TAG
-from sparsecolor.errors import InputError, SparseColorWarning
+from sparsecolor.errors import InputError, warn
 from sparsecolor.io import Graph
 from sparsecolor.io.account import Account
 from sparsecolor.io.kinds import TableLike
@@ -154,12 +153,10 @@ class Problem:
         facts = [f"{merged:,} rows were merged into an edge that they repeat"] * bool(merged)
         facts += [f"{stats.self_loops:,} with equal ends got no color"] * bool(stats.self_loops)
         if facts:
-            warnings.warn(
+            warn(
                 f"{', and '.join(facts)}. To give each row a color of its own, give the rows ids "
                 "and use color_conflicts(table, 'id', ['src', 'dst']), or the command "
-                "color-conflicts --item id --resource src --resource dst.",
-                SparseColorWarning,
-                stacklevel=5,
+                "color-conflicts --item id --resource src --resource dst."
             )
 
 

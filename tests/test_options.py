@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sparsecolor import OptionError
+from sparsecolor import OptionError, SparseColorWarning, color
 from sparsecolor.options import Options
 
 
@@ -39,3 +39,9 @@ def test_numbers_and_paths_become_plain(tmp_path):
     options = Options(local_space=1e6, beta=np.int32(4), work_dir=tmp_path, lookup=None)
     assert repr((options.local_space, options.beta)) == "(1000000, 4)"
     assert (options.work_dir, options.lookup) == (str(tmp_path), "auto")
+
+
+def test_a_warning_points_at_the_callers_line():
+    with pytest.warns(SparseColorWarning) as caught:
+        color([("Ann", "ann"), ("bo", "bo")], depth=2)
+    assert len(caught) == 3 and {warning.filename for warning in caught} == {__file__}

@@ -1,12 +1,11 @@
 """Starting a run again when its tables were lost. Being deterministic, it ends the same."""
 
-import warnings
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-from sparsecolor.errors import DataLostError, SparseColorWarning
+from sparsecolor.errors import DataLostError, warn
 
 ATTEMPTS = 4
 
@@ -38,7 +37,7 @@ def restarting(run: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Resu
                     if len(attempts) == ATTEMPTS:
                         message = f"All {ATTEMPTS} attempts at the run failed. {error}"
                         raise DataLostError(message) from error.__cause__
-                _warn(
+                warn(
                     "Data was lost with an executor, so the run starts again (attempt "
                     f"{len(attempts) + 1} of {ATTEMPTS}). With work_dir, it keeps its rounds."
                 )
@@ -54,8 +53,4 @@ def note_input(fingerprint: str) -> None:
     before = [read[len(current)] for read in earlier if len(read) > len(current)]
     current.append(fingerprint)
     if before and before[-1] != fingerprint:
-        _warn("The input changed before the run started again. The result is for the new rows.")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SparseColorWarning, stacklevel=3)
+        warn("The input changed before the run started again. The result is for the new rows.")

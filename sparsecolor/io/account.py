@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
 
-from sparsecolor.errors import SparseColorWarning
+from sparsecolor.errors import warn
 from sparsecolor.io.review import review_keys
 from sparsecolor.report import InputFacts
 
@@ -73,8 +72,7 @@ def warn_of_idle(options: Sequence[str], what: str) -> None:
     """Say that some of the caller's options mean nothing for this input."""
     if options:
         verb = "has" if len(options) == 1 else "have"
-        message = f"{' and '.join(options)} {verb} no effect on {what}."
-        warnings.warn(message, SparseColorWarning, stacklevel=3)
+        warn(f"{' and '.join(options)} {verb} no effect on {what}.")
 
 
 def _plain(value: Any) -> Any:

@@ -6,13 +6,12 @@ Names propose a pair, and values test it. The pair is taken only if no other is 
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import combinations, permutations, product
 
-from sparsecolor.errors import InputError, SparseColorWarning
+from sparsecolor.errors import InputError, warn
 from sparsecolor.io import names
 
 #: Returns the first cells of each column, as text. It is called only if the names leave a doubt.
@@ -276,12 +275,10 @@ def _objection(pair: _Pair, others: Sequence[_Column]) -> str:
 def _warn_of_two_kinds(one: _Column, other: _Column) -> None:
     kinds = {m[1] for c in (one, other) if (m := _THINGS.fullmatch(names.simplify(c.name)))}
     if len(kinds) == 2 and one.share(other):
-        warnings.warn(
+        warn(
             f"{one.name!r} and {other.name!r} seem to number two kinds of things, yet "
             f"{min(one.values & other.values)} was read as the same vertex in both. If they are "
-            "apart, give the ids of one a prefix. If not, --src and --dst confirm that.",
-            SparseColorWarning,
-            stacklevel=2,
+            "apart, give the ids of one a prefix. If not, --src and --dst confirm that."
         )
 
 

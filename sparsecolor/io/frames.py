@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from sparsecolor.errors import InputError, SparseColorWarning, reason
+from sparsecolor.errors import InputError, reason, warn
 from sparsecolor.tables import Frame
 from sparsecolor.tables.ids import usual_type
 
@@ -54,11 +53,7 @@ def as_table(source: Any, index: bool = True) -> Any:
         # A lazy frame runs its query here, and raises its own library's errors.
         raise InputError(f"Cannot read the {type(source).__name__}: {reason(error)}") from error
     if table is not None and not len(table) and isinstance(source, pa.RecordBatchReader):
-        warnings.warn(
-            "The stream has no rows. It can be read only once, so keep them with read_all().",
-            SparseColorWarning,
-            stacklevel=2,
-        )
+        warn("The stream has no rows. It can be read only once, so keep them with read_all().")
     return table
 
 
@@ -158,11 +153,9 @@ def _from_python(values: Any, what: str) -> Any:
                 _from_python([cell and cell[i] for cell in cells], what) for i in range(len(names))
             ]
             return pa.StructArray.from_arrays(fields, names, mask=is_null)
-        warnings.warn(
+        warn(
             f"The tuples in {what} differ in length, so they were read as lists. Make them lists "
-            "to confirm that, or strings if each is one key.",
-            SparseColorWarning,
-            stacklevel=2,
+            "to confirm that, or strings if each is one key."
         )
     return pa.array(values, from_pandas=not isinstance(values, np.ma.MaskedArray))
 

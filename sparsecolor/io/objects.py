@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from sparsecolor.errors import InputError, SparseColorWarning
+from sparsecolor.errors import InputError, warn
 from sparsecolor.io.frames import arrow_values, comes_from
 from sparsecolor.tables.ids import Labels
 
@@ -137,10 +136,8 @@ def stored_entries(matrix: Any) -> tuple[pa.Array, pa.Array]:
         raise InputError(f"A matrix must have two dimensions, but its shape is {matrix.shape}.")
     entries = matrix.tocoo()
     if getattr(matrix, "format", "") == "bsr" and (zeros := np.count_nonzero(entries.data == 0)):
-        warnings.warn(
+        warn(
             f"The matrix stores {zeros:,} zeros, and each counts as an entry. If they only pad its "
-            "blocks, as after scipy.sparse.kron, convert it by tocsr() and call eliminate_zeros().",
-            SparseColorWarning,
-            stacklevel=2,
+            "blocks, as after scipy.sparse.kron, convert it by tocsr() and call eliminate_zeros()."
         )
     return pa.array(entries.row.astype(np.int64)), pa.array(entries.col.astype(np.int64))

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.errors import SparseColorWarning
+from sparsecolor.errors import warn
 from sparsecolor.tables.equality import warn_of_lookalikes
 from sparsecolor.tables.lists import question_lists
 
@@ -66,18 +65,18 @@ def _warn_of_markers(columns: Sequence[pa.Array]) -> None:
     counts = pc.value_counts(pa.concat_arrays(columns))
     names, is_shared = counts.field("values"), pc.greater(counts.field("counts"), 1)
     if missing := _matching(names.filter(is_shared), rf"{MISSING}|-1|\s*"):
-        _warn(
+        warn(
             f"{missing[0].as_py()!r} was read as a name, so the rows that have it conflict. If it "
             "marks a missing value, empty those cells, or in a graph drop those rows."
         )
     if broken := _matching(names, r"[^\]}]*[\[{][^\]}]*"):
-        _warn(
+        warn(
             f"{broken[0].as_py()!r} was read as an id. If it is the start of a list, put each list "
             "in double quotes, and give --delimiter and --split."
         )
     last = pa.concat_arrays([column[-1:] for column in columns])
     if totals := _matching(names, TOTAL) or _matching(last, LAST_TOTAL):
-        _warn(f"{totals[0].as_py()!r} was read as an id. If its row is a total, delete that row.")
+        warn(f"{totals[0].as_py()!r} was read as an id. If its row is a total, delete that row.")
 
 
 def _warn_of_padding(columns: Sequence[pa.Array]) -> None:
@@ -93,7 +92,7 @@ def _warn_of_padding(columns: Sequence[pa.Array]) -> None:
         rows = np.repeat(np.arange(len(columns[0])), len(columns))
         filler = _filler(values.reshape(len(columns), -1).T.ravel(), rows)
     if filler is not None:
-        _warn(
+        warn(
             f"{filler} was read as an id, so the rows that have it conflict. If it is padding, "
             "empty or mask those cells, or in a graph drop those rows."
         )
@@ -112,7 +111,3 @@ def _filler(values: np.ndarray, rows: np.ndarray) -> int | None:
 
 def _matching(names: pa.Array, pattern: str) -> pa.Array:
     return names.filter(pc.match_substring_regex(names, f"^(?:{pattern})$"))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SparseColorWarning, stacklevel=3)

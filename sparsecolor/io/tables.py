@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from sparsecolor.errors import InputError, SparseColorWarning
+from sparsecolor.errors import InputError, warn
 from sparsecolor.io import frames, names, objects
 from sparsecolor.io.account import Account, taken, warn_of_idle
 from sparsecolor.io.columns import find_column
@@ -165,11 +164,9 @@ def element_type(frame: Frame, position: int) -> IdType:
 
 
 def warn_of_array_ids(column: str) -> None:
-    warnings.warn(
+    warn(
         f"Each array in column {column!r} was read as one id. To read its elements, pass --split "
-        "comma (split=True). To confirm that it is one id, pass --no-split (split=False).",
-        SparseColorWarning,
-        stacklevel=2,
+        "comma (split=True). To confirm that it is one id, pass --no-split (split=False)."
     )
 
 

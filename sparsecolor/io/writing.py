@@ -6,7 +6,6 @@ import os
 import posixpath
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from sparsecolor.errors import OptionError, OutputError, SparseColorWarning
+from sparsecolor.errors import OptionError, OutputError, warn
 from sparsecolor.io import catalog, files
 from sparsecolor.io.detection import suffix_format
 from sparsecolor.io.failures import reported_as
@@ -298,9 +297,7 @@ def _write_stdout(data: bytes) -> None:
 
 def _warn_of_escapes(count: int) -> None:
     if count:
-        warnings.warn(
+        warn(
             f"Put an apostrophe before {count:,} of the ids in the CSV, which a spreadsheet would "
-            "run as formulas. sparsecolor removes it on reading. --raw-csv leaves it out.",
-            SparseColorWarning,
-            stacklevel=4,
+            "run as formulas. sparsecolor removes it on reading. --raw-csv leaves it out."
         )

@@ -1,7 +1,6 @@
 """A run from start to finish: load the graph, compute, keep the result, and report."""
 
 import time
-import warnings
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from typing import Any, TypeVar
@@ -13,7 +12,7 @@ from sparsecolor.coloring.given import BadColors
 from sparsecolor.coloring.slots.forbidden import Forbidden, load_forbidden
 from sparsecolor.engine.cluster import Release
 from sparsecolor.engine.restart import restarting
-from sparsecolor.errors import InputError, OptionError, SparseColorWarning, VerificationError
+from sparsecolor.errors import InputError, OptionError, VerificationError, warn
 from sparsecolor.io import Graph
 from sparsecolor.options import Options
 from sparsecolor.partitioning.layering import check_layers, layer_graph
@@ -116,7 +115,7 @@ class Run:
             found = f"The graph has {stats.self_loops:,} self-loops"
             if options.self_loops == "error":
                 raise InputError(f"{found}. Remove them, or set self_loops to 'ignore'.")
-            warnings.warn(f"{found}, which were ignored.", SparseColorWarning, stacklevel=5)
+            warn(f"{found}, which were ignored.")
         lookup = loading.choose_lookup(options, stats.layout, self.engine.can_broadcast)
         identity = asdict(options) | task | {"lookup": lookup.name, "work_dir": None}
         ids = "string" if pa.types.is_string(problem.stored_type) else "bigint"
@@ -132,7 +131,7 @@ class Run:
         if forbidden.unknown:
             examples = ", ".join(map(repr, self._problem.restore(forbidden.unknown)))
             message = f"forbidden has ids that the input lacks, such as {examples}."
-            warnings.warn(f"{message} They were passed over.", SparseColorWarning, stacklevel=5)
+            warn(f"{message} They were passed over.")
         return forbidden
 
     def forget_input(self) -> None:
@@ -164,7 +163,7 @@ class Run:
             return result
         if trace.is_empty and self.graph.num_edges:
             message = "The trace is empty, since algorithm='auto' ran none of the paper's rounds."
-            warnings.warn(f"{message} Try algorithm='linear'.", SparseColorWarning, stacklevel=5)
+            warn(f"{message} Try algorithm='linear'.")
         tables, releases = {}, list(result._releases)
         for name, frame in trace.frames(problem.stored_type):
             tables[name], _, release = self.engine.keep(problem.restored(frame, id_columns(name)))

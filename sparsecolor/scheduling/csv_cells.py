@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.errors import SparseColorWarning
+from sparsecolor.errors import warn
 from sparsecolor.io.columns import find_column
 from sparsecolor.tables import ArrowFrame, Frame, SparkFrame
 from sparsecolor.tables.arrow import columns_of
@@ -72,11 +71,9 @@ def as_cells(rows: Frame, raw: bool) -> Frame:
     else:
         rows, count = _arrow_cells(rows.to_arrow(), raw)
     if count:
-        warnings.warn(
+        warn(
             f"{count:,} rows have a cell that a spreadsheet would run as a formula. It is written "
-            "after an apostrophe. To load the cells as they are, pass --raw-csv.",
-            SparseColorWarning,
-            stacklevel=2,
+            "after an apostrophe. To load the cells as they are, pass --raw-csv."
         )
     return rows
 

@@ -1,13 +1,12 @@
 """What a caller asks of a schedule, and what both engines answer."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from sparsecolor.errors import InputError, OptionError, SparseColorWarning
+from sparsecolor.errors import InputError, OptionError, warn
 from sparsecolor.io.columns import find_column
 from sparsecolor.options import whole_number
 from sparsecolor.scheduling.planners.packing import MAX_GROUPS
@@ -209,11 +208,9 @@ def check_order(field: Field, missing: int, may_mislead: bool) -> None:
             "place in the order. Give them a value, or drop them."
         )
     if may_mislead:
-        warnings.warn(
+        warn(
             f"order_by {field.name!r} is text, and is compared letter by letter, so 'v10' comes "
-            "before 'v9'. If that is not its order, cast it to a number or a timestamp.",
-            SparseColorWarning,
-            stacklevel=2,
+            "before 'v9'. If that is not its order, cast it to a number or a timestamp."
         )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from sparsecolor.errors import OptionError, SparseColorWarning
+from sparsecolor.errors import OptionError, warn
 from sparsecolor.options import whole_number
 from sparsecolor.results import Materialized
 from sparsecolor.scheduling.load.run import LoadResult, describe_load, run_load
@@ -132,12 +131,10 @@ class Schedule(Materialized):
                     "Make the first plan again, or open it with open_schedule if it had a work_dir."
                 )
         if start and expect is None and self.report.options["work_dir"] is None:
-            warnings.warn(
+            warn(
                 f"start={start} skips the right rows only if this is the plan with which the load "
                 "began, and one more row changes a plan. Note plan.fingerprint when a load begins, "
-                "and pass it as expect.",
-                SparseColorWarning,
-                stacklevel=2,
+                "and pass it as expect."
             )
         return (self._batch(batch, labels) for batch in range(start, self.num_batches))
 

@@ -1,6 +1,5 @@
 """A schedule in a work directory, opened without the rows that it was made from."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -10,7 +9,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import types as T
 
 from sparsecolor import session
-from sparsecolor.errors import OptionError, SparseColorWarning, WorkDirError
+from sparsecolor.errors import OptionError, WorkDirError, warn
 from sparsecolor.launch import default_session
 from sparsecolor.options import Options
 from sparsecolor.scheduling.placed import LABELS
@@ -48,7 +47,7 @@ def open_schedule(
                 "on from the rounds that are there."
             )
         if stored.note is None:
-            schema, report = _recover(stored, path, warn=columns is None)
+            schema, report = _recover(stored, path, has_names=columns is not None)
         else:
             schema = T.StructType.fromJson(stored.note["schema"])
             report = ScheduleReport(**stored.note["report"])
@@ -73,14 +72,12 @@ def _opened(spark: SparkSession, path: str) -> Iterator[WorkDir]:
         folder.close(succeeded=False)
 
 
-def _recover(stored: StoredRows, path: str, warn: bool) -> tuple[T.StructType, ScheduleReport]:
+def _recover(stored: StoredRows, path: str, has_names: bool) -> tuple[T.StructType, ScheduleReport]:
     """Describe a schedule of an earlier release, from its rows and options."""
-    if warn:
-        warnings.warn(
+    if not has_names:
+        warn(
             f"work_dir {path} is of an earlier release, which kept no names, so the columns are "
-            "c0, c1 and so on. Pass their names as columns.",
-            SparseColorWarning,
-            stacklevel=3,
+            "c0, c1 and so on. Pass their names as columns."
         )
     rows, options = stored.rows, stored.options
     sizes: dict[int, list[int]] = {}

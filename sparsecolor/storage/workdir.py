@@ -10,7 +10,6 @@ left alone until the new run has succeeded. A result of that format is inherited
 
 import json
 import uuid
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -19,7 +18,7 @@ from typing import Any, NamedTuple
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from sparsecolor.errors import SparseColorWarning, WorkDirError, reason
+from sparsecolor.errors import WorkDirError, reason, warn
 from sparsecolor.options import Options
 from sparsecolor.session import cores, explain
 from sparsecolor.storage import older_schedule
@@ -210,11 +209,9 @@ class WorkDir:
             if entry["kind"] == "rows":
                 entry["checksums"] = self._checksums(entry["name"], "rows")
         if unusable and not results:
-            warnings.warn(
+            warn(
                 f"work_dir {self._path} holds an unfinished run of an earlier release (format "
-                f"version {manifest['format_version']}), whose rounds differ. It starts again.",
-                SparseColorWarning,
-                stacklevel=2,
+                f"version {manifest['format_version']}), whose rounds differ. It starts again."
             )
         manifest.update(
             format_version=FORMAT_VERSION,

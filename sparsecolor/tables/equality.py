@@ -7,14 +7,13 @@ bring a warning.
 from __future__ import annotations
 
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from typing import Literal
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.errors import SparseColorWarning
+from sparsecolor.errors import warn
 from sparsecolor.tables.cells import Cells, rewritten
 
 _NUMBER = r"^\s*(?:\+|(-))?0*([0-9]+)(?:(\.[0-9]*[1-9])0*|\.0*)?\s*$"
@@ -45,10 +44,8 @@ def warn_of_lookalikes(columns: Sequence[pa.Array]) -> None:
     counts = pc.value_counts(folded)
     if alike := counts.field("values").filter(pc.greater(counts.field("counts"), 1)):
         one, other, *_ = names.filter(pc.equal(folded, alike[0])).to_pylist()
-        warnings.warn(
+        warn(
             f"{one!r} and {other!r} look alike, and were read as two ids ({len(alike):,} such in "
             "all). If they are one, spell them the same. If not, --string-ids confirms that for "
-            "a file.",
-            SparseColorWarning,
-            stacklevel=2,
+            "a file."
         )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import shlex
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.errors import InputError, OptionError, SparseColorWarning
+from sparsecolor.errors import InputError, OptionError, warn
 from sparsecolor.tables.cells import Cells, rewritten
 
 _NAMED_MARKS = {"space": " ", "tab": "\t", "newline": "\n", "comma": ",", "semicolon": ";"}
@@ -82,7 +81,7 @@ def question_lists(columns: Mapping[str, pa.Array]) -> None:
             )
             if is_certain:
                 raise InputError(message)
-            warnings.warn(message, SparseColorWarning, stacklevel=2)
+            warn(message)
             return
 
 

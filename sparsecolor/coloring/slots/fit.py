@@ -4,7 +4,6 @@ Classes first trade colors. The vertices that still have a forbidden one are col
 that takes too many colors, all are. The classes are then evened out, the empty ones included.
 """
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -21,7 +20,7 @@ from sparsecolor.coloring.slots.anchors import Anchored
 from sparsecolor.coloring.slots.forbidden import EXAMPLES, Forbidden, trade_colors
 from sparsecolor.coloring.state import Classes, Coloring, tally_colors
 from sparsecolor.engine.messages import Payload, Payloads
-from sparsecolor.errors import OptionError, SparseColorWarning, VerificationError
+from sparsecolor.errors import OptionError, VerificationError, warn
 from sparsecolor.options import Options
 from sparsecolor.rounds.graph import BlockGraph, BlockResult, Input, RoundResult
 from sparsecolor.rounds.values import Values
@@ -136,8 +135,7 @@ class Slots:
                 f"the conflicts need at least {needed:,}. {fewest}{advice}"
             )
         if len(closed):
-            message = f"The colors {closed.tolist()} are forbidden to all {things}, and stay empty."
-            warnings.warn(message, SparseColorWarning, stacklevel=7)
+            warn(f"The colors {closed.tolist()} are forbidden to all {things}, and stay empty.")
         return np.setdiff1d(np.arange(count), closed)
 
     def _fill(

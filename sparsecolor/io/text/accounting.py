@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.errors import SparseColorWarning
+from sparsecolor.errors import warn
 from sparsecolor.io.account import Account
 from sparsecolor.io.request import Request
 from sparsecolor.io.review import REVIEWED_ROWS
@@ -34,13 +33,13 @@ def review_text(rows: Rows, sources: Sequence[Source], request: Request) -> None
         *others, last = layout.left_out
         listed = f"columns {', '.join(others)} and {last}" if others else f"column {last}"
         example = "--item 1 --resource 2" if request.is_uses else "--src 1 --dst 2"
-        _warn(
+        warn(
             f"{sources[0].path} has no header. Its first two columns were read, and {listed} left "
             f"out. To choose others, or to confirm these, give their numbers, as in {example}."
         )
     hidden = (s.layout.hidden_row(s.lines) for s in sources if isinstance(s.layout, Delimited))
     if line := next(filter(None, hidden), None):
-        _warn(
+        warn(
             f"Lines such as {line[:120]!r} have the shape of a row, but were skipped as comments. "
             "To read one, put its first field in double quotes."
         )
@@ -76,7 +75,3 @@ def quoted(
             for i in group:
                 columns[i] = cells.take(pc.index_in(table[i], ids, skip_nulls=True))
     return pa.table(columns, table.column_names)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SparseColorWarning, stacklevel=3)

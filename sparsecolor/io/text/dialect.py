@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,7 +12,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from sparsecolor.errors import SparseColorWarning
+from sparsecolor.errors import warn
 from sparsecolor.io import names
 from sparsecolor.io.account import taken
 from sparsecolor.io.columns import choose
@@ -114,7 +113,7 @@ def find_dialect(lines: Sequence[str], request: Request, path: str, settled: boo
         rows_of_ids = [row.cells for row in body]
         if len(set(map(len, rows_of_ids))) > 1 and label_columns(rows_of_ids):
             message = "The rows differ in length, and only two fields of each were read."
-            warnings.warn(message + list_advice(rows_of_ids, False), SparseColorWarning, 2)
+            warn(message + list_advice(rows_of_ids, False))
     is_given = is_konect or (settled and _are_numeric(body, range(count)))
     if header is None and is_given and request.columns == ("src", "dst"):
         request = replace(request, columns=("1", "2"))
@@ -271,11 +270,9 @@ def _is_size_line(row: _Row, body: Sequence[_Row], lines_below: int) -> bool:
     if len(body) >= 10 or all(len(other.cells) > 2 for other in body):
         return fits or (vertices == lines_below and edges - max(ids) in (0, 1))
     if fits:
-        warnings.warn(
+        warn(
             f"The first line, {row.line!r}, was read as an edge. If it counts the vertices and "
-            "edges, pass --header. If not, --no-header confirms that.",
-            SparseColorWarning,
-            stacklevel=2,
+            "edges, pass --header. If not, --no-header confirms that."
         )
     return False
 

@@ -22,7 +22,7 @@ from xml.parsers import expat
 import numpy as np
 import pyarrow as pa
 
-from sparsecolor.errors import InputError, SparseColorError, SparseColorWarning
+from sparsecolor.errors import InputError, SparseColorError, warn
 from sparsecolor.io.request import Request
 from sparsecolor.io.text.format import Rows, TextFormat
 from sparsecolor.io.text.id_types import INTEGER
@@ -104,11 +104,9 @@ def workbook_as_csv(data: bytes, sheet: str | None, path: str) -> bytes:
         }
     tables = [name for name, rows in sheets.items() if any(sum(map(bool, r)) > 1 for r in rows)]
     if len(sheets) > 1 and len(tables) == 1:
-        warnings.warn(
+        warn(
             f"Of {path}, only the sheet {tables[0]!r} was read, since the others have one column. "
-            "To confirm that, name it with --sheet.",
-            SparseColorWarning,
-            stacklevel=2,
+            "To confirm that, name it with --sheet."
         )
     elif len(sheets) > 1 or (sheet is not None and not sheets):
         raise InputError(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -15,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsecolor.arrays.csr import ranges, run_ranks
-from sparsecolor.errors import SparseColorWarning
+from sparsecolor.errors import warn
 from sparsecolor.io.request import Request
 from sparsecolor.io.review import review_keys
 from sparsecolor.io.text.delimited import (
@@ -115,7 +114,7 @@ class IdLists(TextFormat):
         # NetworkX opens a file with its script's name, and then with true comments.
         if start and re.match(r"[#%][^\s#%]", lines[start - 1]) and not has_header:
             message = f"{lines[start - 1][:120]!r} was skipped as a comment. If it lists ids, "
-            warnings.warn(f"{message}put the first in double quotes.", SparseColorWarning, 2)
+            warn(f"{message}put the first in double quotes.")
         body_rows = rows[bool(has_header) :]
         if groups and all(re.fullmatch("[0-9]{1,18}", cell) for cell in chain(*body_rows)):
             review_keys(
@@ -123,8 +122,7 @@ class IdLists(TextFormat):
             )
         labels = label_columns(body_rows) + count_columns(body_rows)
         if not layout.skip and (0 if groups else 1) in labels:
-            message = "Every field was read as an id." + list_advice(body_rows, bool(has_header))
-            warnings.warn(message, SparseColorWarning, stacklevel=2)
+            warn("Every field was read as an id." + list_advice(body_rows, bool(has_header)))
         return replace(
             layout,
             preamble=tuple(lines[:start]),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -12,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparsecolor.errors import InputError, SparseColorWarning
+from sparsecolor.errors import InputError, warn
 from sparsecolor.io.request import AXES, NotSquareError, Request, item_axis
 from sparsecolor.io.text.format import (
     Plain,
@@ -86,11 +85,9 @@ class Dimacs(Numbered):
 
     def check_counts(self, path: str, rows: int, loops: int) -> None:
         if rows and 2 * rows == self.promised and not self.mirrored:
-            warnings.warn(
+            warn(
                 f"{path} holds exactly half of the {self.promised:,} edges that it declares. "
-                "Its header is taken to count each edge twice.",
-                SparseColorWarning,
-                stacklevel=2,
+                "Its header is taken to count each edge twice."
             )
         else:
             super().check_counts(path, rows, loops)

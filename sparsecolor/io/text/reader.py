@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from sparsecolor.errors import InputError, SparseColorWarning
+from sparsecolor.errors import InputError, warn
 from sparsecolor.io.account import Account, warn_of_idle
 from sparsecolor.io.files import Files, Head, read_head, whole_files
 from sparsecolor.io.request import Request
@@ -204,7 +203,7 @@ def _examine_all(
 def _check_alike(sources: Sequence[Source]) -> None:
     filled = [source for source in sources if not source.is_blank]
     if not filled:
-        warnings.warn(f"{sources[0].path} is empty.", SparseColorWarning, stacklevel=2)
+        warn(f"{sources[0].path} is empty.")
     for one, other in pairwise(filled):
         a, b = one.layout, other.layout
         if isinstance(a, Numbered | DenseMatrix) or type(a) is not type(b):
@@ -230,10 +229,8 @@ def _decide_kinds(tally: Tally, sources: Sequence[Source], request: Request) -> 
         kind = decide(columns, all(strings[i] for i in group), optional)
         kinds += [kind] * len(group)
     if hashtag := tally.columns[0].examples.get("hashtag"):
-        warnings.warn(
+        warn(
             f"Lines such as {hashtag[2][:120]!r} have the shape of a row, and were read as rows. "
-            "To make one a comment, put a space after its first character.",
-            SparseColorWarning,
-            stacklevel=2,
+            "To make one a comment, put a space after its first character."
         )
     return kinds

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import json
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.csv
 
-from sparsecolor.errors import InputError, OptionError, SparseColorWarning, reason
+from sparsecolor.errors import InputError, OptionError, reason, warn
 from sparsecolor.io.account import warn_of_idle
 from sparsecolor.io.detection import suffix_format
 from sparsecolor.io.files import Files, Head, read_head, whole_files
@@ -191,10 +190,8 @@ def _parsed(frame: DataFrame, path: str) -> Frame:
 
     lines = frame.select(F.to_json(F.struct("*")).alias("line"))
     if damaged := lines.where(F.col("line").contains("\ufffd")).count():
-        warnings.warn(
+        warn(
             f"{damaged:,} rows of {path} have the character U+FFFD, which Spark puts for bytes "
-            "that it cannot decode. If the file does not have it, give the right --encoding.",
-            SparseColorWarning,
-            stacklevel=2,
+            "that it cannot decode. If the file does not have it, give the right --encoding."
         )
     return SparkFrame(frame)
