@@ -11,6 +11,7 @@ from sparsecolor.io.columns import find_column
 from sparsecolor.options import whole_number
 from sparsecolor.scheduling.planners.packing import MAX_GROUPS
 from sparsecolor.tables import Frame
+from sparsecolor.tables.ids import IdType, common_id_type
 from sparsecolor.tables.lists import list_mark
 
 Keys = str | Sequence[str] | Mapping[str, str | Sequence[str]]
@@ -182,10 +183,13 @@ def _longest_match(names: list[str], parts: list[str], what: str) -> tuple[int, 
     return find_column(names, ".".join(parts[:count]), what), parts[count:]
 
 
-def incomparable(types: Mapping[str, str]) -> InputError:
-    """Describe the fields of one key space, whose `types` do not go together."""
-    found = ", ".join(f"{name!r} is {kind}" for name, kind in types.items())
-    return InputError(
+def key_type(types: Mapping[str, IdType]) -> IdType:
+    """Return the type in which the fields of one key space are compared."""
+    try:
+        return common_id_type(types, may_merge=True)
+    except InputError:
+        found = ", ".join(f"{name!r} is {kind}" for name, kind in types.items())
+    raise InputError(
         f"The columns of one key space must have comparable types, but {found}. If they name the "
         "same things, cast them to one type. If not, name a key space for each kind of thing, as "
         "in keys={'account': ['payer', 'payee'], 'card': 'card_id'}, and likewise in shared."

@@ -14,7 +14,7 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.spelling import ranks, row_ranks
 from sparsecolor.launch import default_session
 from sparsecolor.tables.frame import Batches, Frame, Source
-from sparsecolor.tables.ids import IdType, cast_array, spark_type, usable_type
+from sparsecolor.tables.ids import IdType, cast_array, spark_type, usable, usual_type
 from sparsecolor.tables.lists import split_cells
 
 if TYPE_CHECKING:
@@ -46,7 +46,8 @@ class ArrowFrame(Frame):
 
     def id_type(self, position: int, what: str = "the table") -> IdType:
         field = self.native.schema[position]
-        return IdType(usable_type(field.type, field.name, what, str(field.type)))
+        kind = usual_type(field.type)
+        return usable(None if kind is None else IdType(kind), field.name, what, str(field.type))
 
     def renamed(self, *names: str) -> Frame:
         return ArrowFrame(self.native.rename_columns(names))

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import pyarrow as pa
@@ -15,6 +15,8 @@ from sparsecolor.errors import InputError
 _DECIMAL_DIGITS = 38
 _INTEGER_DIGITS = {8: 3, 16: 5, 32: 10, 64: 19}
 _SQL_NAMES = {"int8": "tinyint", "int16": "smallint", "int32": "int", "int64": "bigint"}
+
+_Widening = Callable[[pa.DataType, pa.DataType], pa.DataType | None]
 
 
 class Labels:
@@ -96,10 +98,9 @@ def spark_type(kind: pa.DataType) -> Any:
     return from_arrow_type(kind, prefer_timestamp_ntz=True)
 
 
-def usable_type(kind: pa.DataType | None, column: str, what: str, shown: str) -> pa.DataType:
-    """The usual form of a column's type, or an error if ids cannot have it."""
-    kind = None if kind is None else usual_type(kind)
-    if kind is None or pa.types.is_floating(kind):
+def usable(kind: IdType | None, column: str, what: str, shown: str) -> IdType:
+    """A column's type, or an error if ids cannot have it."""
+    if kind is None or pa.types.is_floating(kind.arrow):
         advice = "Choose another column, or make an id of the parts that tell its values apart."
         if kind is not None:
             advice = "If it does hold ids, cast it to string: a cast to bigint drops fractions."
@@ -109,10 +110,17 @@ def usable_type(kind: pa.DataType | None, column: str, what: str, shown: str) ->
     return kind
 
 
-def common_id_type(types: Mapping[str, IdType], advice: str | None = None) -> IdType:
-    """The type that holds the ids of all these columns, which are keyed by their description."""
+def common_id_type(
+    types: Mapping[str, IdType], advice: str | None = None, *, may_merge: bool = False
+) -> IdType:
+    """The type that holds the ids of all these columns, which are keyed by their description.
+
+    With `may_merge`, two values that differ may become one, as two keys to lock can without harm.
+    """
     kinds = list(types.values())
-    widest = reduce(_wider, (kind.arrow for kind in kinds))
+    from_spark = any(kind.from_spark for kind in kinds)
+    otherwise = partial(_coarser, from_spark) if may_merge else lambda *_: None
+    widest = reduce(partial(_wider, otherwise), (kind.arrow for kind in kinds))
     collated = [kind for kind in kinds if kind.collated is not None]
     if widest is None or len({_collations(kind) for kind in collated}) > 1:
         found = ", ".join(f"{name} is {kind}" for name, kind in types.items())
@@ -128,19 +136,19 @@ def common_id_type(types: Mapping[str, IdType], advice: str | None = None) -> Id
         pa.int64() if pa.types.is_null(widest) else widest,
         _with_collations(spark_type(widest), collated[0].collated) if collated else None,
         next((kind.labels for kind in kinds if kind.labels is not None), None),
-        any(kind.from_spark for kind in kinds),
+        from_spark,
     )
 
 
-def cast_array(ids: pa.Array, kind: pa.DataType) -> pa.Array:
+def cast_array(ids: pa.Array, kind: pa.DataType, safe: bool = True) -> pa.Array:
     """As in Spark, the fields of a struct go by position."""
     if ids.type == kind:
         return ids
     if pa.types.is_struct(ids.type) and pa.types.is_struct(kind):
-        fields = [cast_array(part, f.type) for part, f in zip(ids.flatten(), kind, strict=True)]
+        fields = [cast_array(p, f.type, safe) for p, f in zip(ids.flatten(), kind, strict=True)]
         return pa.StructArray.from_arrays(fields, fields=list(kind), mask=ids.is_null())
     try:
-        return ids.cast(kind)
+        return ids.cast(kind, safe)
     except pa.ArrowException as error:
         raise InputError(f"Some ids do not fit the type {kind}: {error}") from None
 
@@ -174,7 +182,7 @@ def usual_type(kind: pa.DataType) -> pa.DataType | None:
     return kind
 
 
-def _wider(one: pa.DataType | None, other: pa.DataType) -> pa.DataType | None:
+def _wider(otherwise: _Widening, one: pa.DataType | None, other: pa.DataType) -> pa.DataType | None:
     types = pa.types
     if one is None or one == other or types.is_null(other):
         return one
@@ -182,22 +190,39 @@ def _wider(one: pa.DataType | None, other: pa.DataType) -> pa.DataType | None:
         return other
     if types.is_integer(one) and types.is_integer(other):
         return max(one, other, key=lambda kind: kind.bit_width)
-    if all(types.is_integer(kind) or types.is_decimal(kind) for kind in (one, other)):
-        digits = [
-            (k.precision - k.scale, k.scale)
-            if types.is_decimal(k)
-            else (_INTEGER_DIGITS[k.bit_width], 0)
-            for k in (one, other)
-        ]
-        whole, scale = map(max, *digits)
-        return pa.decimal128(whole + scale, scale) if whole + scale <= _DECIMAL_DIGITS else None
+    if (digits := _digits(one, other)) and sum(digits) <= _DECIMAL_DIGITS:
+        return pa.decimal128(sum(digits), digits[1])
     if types.is_list(one) and types.is_list(other):
-        element = _wider(one.value_type, other.value_type)
+        element = _wider(otherwise, one.value_type, other.value_type)
         return None if element is None else pa.list_(element)
     if types.is_struct(one) and types.is_struct(other) and one.num_fields == other.num_fields:
-        fields = [(a.name, _wider(a.type, b.type)) for a, b in zip(one, other, strict=True)]
+        pairs = zip(one, other, strict=True)
+        fields = [(a.name, _wider(otherwise, a.type, b.type)) for a, b in pairs]
         return pa.struct(fields) if all(kind is not None for _, kind in fields) else None
+    return otherwise(one, other)
+
+
+def _coarser(has_zone: bool, *kinds: pa.DataType) -> pa.DataType | None:
+    """As in a join. A date is an instant only in a session, which `has_zone`."""
+    if digits := _digits(*kinds):
+        return pa.decimal128(_DECIMAL_DIGITS, _DECIMAL_DIGITS - digits[0])
+    if all(pa.types.is_floating(kind) or _digits(kind) for kind in kinds):
+        return pa.float64()
+    if all(pa.types.is_date(kind) or pa.types.is_timestamp(kind) for kind in kinds):
+        zone = max(getattr(kind, "tz", None) or "" for kind in kinds)
+        return pa.timestamp("us", zone or None) if has_zone or not zone else None
     return None
+
+
+def _digits(*kinds: pa.DataType) -> tuple[int, int] | None:
+    """The most digits before the point and after it, if these are all integers or decimals."""
+    if not all(pa.types.is_integer(kind) or pa.types.is_decimal(kind) for kind in kinds):
+        return None
+    whole = (
+        k.precision - k.scale if pa.types.is_decimal(k) else _INTEGER_DIGITS[k.bit_width]
+        for k in kinds
+    )
+    return max(whole), max(getattr(kind, "scale", 0) for kind in kinds)
 
 
 def _collations(kind: IdType) -> tuple[str, ...]:

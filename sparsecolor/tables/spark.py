@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from sparsecolor.session import reading_result
 from sparsecolor.tables.frame import Batches, Frame, Source
-from sparsecolor.tables.ids import IdType, spark_type, usable_type
+from sparsecolor.tables.ids import IdType, spark_type, usable, usual_type
 from sparsecolor.tables.lists import split_cells
 
 if TYPE_CHECKING:
@@ -21,6 +21,14 @@ if TYPE_CHECKING:
 def quote(name: str) -> str:
     """`name` as one SQL identifier, whatever dots, spaces or backticks it holds."""
     return "`" + name.replace("`", "``") + "`"
+
+
+def id_type_of(kind: Any) -> IdType | None:
+    """One of Spark's types as that of some ids, unless Arrow cannot compare its values."""
+    if (found := _arrow_type(kind)) is None or (usual := usual_type(found)) is None:
+        return None
+    collated = kind._as_nullable() if " collate " in kind.simpleString() else None
+    return IdType(usual, collated, from_spark=True)
 
 
 class SparkFrame(Frame):
@@ -41,10 +49,7 @@ class SparkFrame(Frame):
 
     def id_type(self, position: int, what: str = "the table") -> IdType:
         field = self.native.schema[position]
-        shown = field.dataType.simpleString()
-        kind = usable_type(_arrow_type(field.dataType), field.name, what, shown)
-        collated = field.dataType._as_nullable() if " collate " in shown else None
-        return IdType(kind, collated, from_spark=True)
+        return usable(id_type_of(field.dataType), field.name, what, field.dataType.simpleString())
 
     def renamed(self, *names: str) -> Frame:
         return SparkFrame(self.native.toDF(*names))

@@ -177,11 +177,19 @@ def test_char_columns_of_two_widths_are_equal_as_in_a_join(spark):
         spark.sql("DROP TABLE padded")
 
 
-@pytest.mark.skipif(pyspark.__version__ >= "4", reason="Spark 4 gives up the fraction instead")
-def test_keys_that_would_overflow_their_common_type_are_refused(spark):
-    rows = spark.sql("SELECT CAST(1e30 AS decimal(38,0)) AS a, CAST(1 AS decimal(38,30)) AS b")
-    with pytest.raises(sc.InputError, match="cast them to one type"):
-        schedule(rows, ["a", "b"], 2)
+@pytest.mark.parametrize("engine", ["local", "spark"])
+def test_keys_that_no_decimal_holds_together_give_up_their_fractions(spark, engine):
+    large = Decimal(10**30)
+    rows = [
+        (large, None),
+        (large, None),
+        (Decimal(1), None),
+        (None, Decimal(1)),
+        (None, Decimal(5)),
+    ]
+    frame = spark.createDataFrame(rows, "a decimal(38,0), b decimal(38,30)")
+    with schedule(frame, ["a", "b"], 8, engine=engine) as plan:
+        assert [sorted(sizes) for sizes in plan.report.group_sizes] == [[1, 2, 2]]
 
 
 def rows_scanned(batch):

@@ -3,6 +3,7 @@
 Values are equal when Spark would say so. Their numbers depend on the set of values alone.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ import pyarrow.compute as pc
 from sparsecolor.arrays import ids
 from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.spelling import row_ranks, spell
-from sparsecolor.errors import InputError
 from sparsecolor.io.review import review_keys
 from sparsecolor.scheduling.request import (
     DECIMAL,
@@ -22,11 +22,11 @@ from sparsecolor.scheduling.request import (
     Hub,
     Workload,
     check_order,
-    incomparable,
+    key_type,
     unjoinable,
 )
 from sparsecolor.tables.arrow import columns_of
-from sparsecolor.tables.ids import IdType, cast_array, common_id_type, usable_type
+from sparsecolor.tables.ids import IdType, cast_array, usual_type
 from sparsecolor.tables.lists import list_mark, split_cells
 
 
@@ -128,36 +128,15 @@ def _values(
     return values, rows
 
 
-def _as_one_type(fields: list[Field], columns: list[pa.Array] | tuple[pa.Array, ...]) -> pa.Array:
-    """Widen as a join would, but leave it to the caller whether '07' is the number 7."""
-    found = [(field, column) for field, column in zip(fields, columns, strict=True) if len(column)]
-    kinds = [_key_type(field, column.type) for field, column in found]
-    is_time = [pa.types.is_date(k) or (pa.types.is_timestamp(k) and not k.tz) for k in kinds]
-    if not kinds:
+def _as_one_type(fields: list[Field], columns: Sequence[pa.Array]) -> pa.Array:
+    found = {field: column for field, column in zip(fields, columns, strict=True) if len(column)}
+    if not found:
         return pa.array([], pa.int64())
-    if any(map(pa.types.is_floating, kinds)) and all(map(_is_number, kinds)):
-        return pa.concat_arrays([column.cast(pa.float64(), safe=False) for _, column in found])
-    try:
-        types = {str(at): IdType(kind) for at, kind in enumerate(kinds)}
-        common = (
-            pa.timestamp("us")
-            if all(is_time) and len(set(kinds)) > 1
-            else common_id_type(types).arrow
-        )
-    except InputError:
-        raise incomparable({f.name: str(IdType(column.type)) for f, column in found}) from None
-    return pa.concat_arrays([cast_array(column, common) for _, column in found])
-
-
-def _key_type(field: Field, kind: pa.DataType) -> pa.DataType:
-    try:
-        return kind if pa.types.is_floating(kind) else usable_type(kind, field.name, "", "")
-    except InputError:
-        raise unjoinable(field, str(kind)) from None
-
-
-def _is_number(kind: pa.DataType) -> bool:
-    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+    for field, column in found.items():
+        if usual_type(column.type) is None:
+            raise unjoinable(field, str(column.type))
+    common = key_type({f.name: IdType(usual_type(column.type)) for f, column in found.items()})
+    return pa.concat_arrays([cast_array(c, common.arrow, safe=False) for c in found.values()])
 
 
 def _number(values: pa.Array) -> Array:
@@ -166,7 +145,7 @@ def _number(values: pa.Array) -> Array:
         return np.empty(0, np.int64)
     if pa.types.is_floating(values.type):
         # Adding zero makes -0.0 equal 0.0, and NaN has many spellings.
-        numbers = values.to_numpy()
+        numbers = values.to_numpy().astype(np.float64, copy=False)
         values = pa.array(np.where(np.isnan(numbers), np.nan, numbers + 0.0).view(np.int64))
     elif pa.types.is_timestamp(values.type):
         values = values.view(pa.int64())

@@ -5,25 +5,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import and_
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from sparsecolor.errors import InputError
 from sparsecolor.io.review import review_keys
-from sparsecolor.scheduling.request import Field, Workload, incomparable, unjoinable
+from sparsecolor.scheduling.request import Field, Workload, key_type, unjoinable
 from sparsecolor.tables import SparkFrame
 from sparsecolor.tables.arrow import columns_of
 from sparsecolor.tables.lists import list_mark, split_cells
-from sparsecolor.tables.spark import quote
+from sparsecolor.tables.spark import id_type_of, quote
 
-_FAMILIES: dict[str, Any] = {
-    "number": T.NumericType,
-    "text": (T.StringType, T.CharType, T.VarcharType),
-    "time": (T.DateType, T.TimestampType, T.TimestampNTZType),
-}
 _DECLARED_TYPE = "__CHAR_VARCHAR_TYPE_STRING"
 _UNJOINABLE = ("MapType", "VariantType", "CalendarIntervalType", "GeometryType", "GeographyType")
 _REVIEWED_ROWS = 50_000
@@ -141,7 +136,7 @@ def find_spaces(frame: DataFrame, request: Workload) -> list[KeySpace]:
             sources.append(KeyField(field, at >= len(space.written), is_array, mark))
             types[field.name] = kind.elementType if isinstance(kind, T.ArrayType) else kind
             declared += " " + frame.schema[field.position].metadata.get(_DECLARED_TYPE, "")
-        common = _common_type(frame, types)
+        common = _common_type(types)
         widths = set(re.findall(r"\bchar\((\d+)", declared))
         is_padded = len(widths) > 1 and isinstance(common, T.StringType)
         is_widened = any(kind != common for kind in types.values())
@@ -162,46 +157,15 @@ def review(frame: DataFrame, spaces: list[KeySpace], request: Workload) -> None:
             review_keys(dict(zip(names, keys, strict=True)), request.split, request.as_written)
 
 
-def _common_type(frame: DataFrame, types: dict[str, T.DataType]) -> T.DataType:
-    """Widen as a join would, but leave it to the caller whether '07' is the number 7."""
-    kinds = [kind for kind in types.values() if kind != T.NullType()] or [T.BooleanType()]
-    if len({_family(kind) for kind in kinds}) == 1:
-        try:
-            nulls = [frame.select(F.lit(None).cast(_nullable(kind))) for kind in kinds]
-            common = reduce(lambda one, other: one.union(other), nulls).schema[0].dataType
-            if all(_holds(common, kind) for kind in kinds):
-                # Before ANSI mode, a bigint beside a float widens to a float, and loses digits.
-                return T.DoubleType() if common == T.FloatType() else common
-        except AnalysisException:
-            pass
-    raise incomparable({name: kind.simpleString() for name, kind in types.items()})
-
-
-def _holds(wide: T.DataType, kind: T.DataType) -> bool:
-    """A decimal has 38 digits at most. A key that overflowed it would be null, and lock nothing."""
-    return all(
-        to.precision - to.scale >= _whole_digits(part)
-        for to, part in zip(parts_of(wide), parts_of(kind), strict=True)
-        if isinstance(to, T.DecimalType)
-    )
-
-
-def _whole_digits(kind: T.DataType) -> int:
-    if isinstance(kind, T.DecimalType):
-        return kind.precision - kind.scale
-    return {"tinyint": 3, "smallint": 5, "int": 10}.get(kind.simpleString(), 19)
-
-
-def _family(kind: T.DataType) -> tuple[Any, ...]:
-    return tuple(
-        (
-            next(
-                (name for name, kinds in _FAMILIES.items() if isinstance(part, kinds)), type(part)
-            ),
-            getattr(part, "collation", None),
-        )
-        for part in parts_of(kind)
-    )
+def _common_type(types: dict[str, T.DataType]) -> T.DataType:
+    """Types that need no widening are left alone, since Arrow lacks some of them."""
+    kinds = {_nullable(kind) for kind in types.values()} - {T.NullType()} or {T.BooleanType()}
+    if len(kinds) == 1:
+        return kinds.pop()
+    found = {name: usual for name, kind in types.items() if (usual := id_type_of(kind))}
+    if len(found) < len(types):
+        raise InputError(f"Cast the columns of a key space to one type: {', '.join(types)}.")
+    return key_type(found).spark
 
 
 def _nullable(kind: T.DataType) -> T.DataType:
