@@ -10,7 +10,6 @@ from sparsecolor.cli import flags
 
 if TYPE_CHECKING:
     from sparsecolor.cli.job import Job
-    from sparsecolor.tables.ids import IdType
 
 _num_colors = click.option(
     "--num-colors", type=flags.Count(), help="Use exactly so many colors, as evenly as possible."
@@ -26,11 +25,6 @@ def _job(given: dict[str, Any], **defaults: Any) -> AbstractContextManager["Job"
     from sparsecolor.cli.job import job
 
     return job(given, **defaults)
-
-
-def _given_colors(job: "Job", ids: "IdType", *keys: str) -> dict[str, Any]:
-    forbidden = job.beside(ids, "forbidden", [*keys, "color"])
-    return job.given_colors(ids, *keys) | {"forbidden": forbidden}
 
 
 def _show(value: Any) -> str:
@@ -65,7 +59,7 @@ def color(**given: Any) -> None:
     """Color the vertices of a graph, and write (id, color)."""
     with _job(given) as job:
         graph = job.graph()
-        colors = _given_colors(job, graph.id_type, "id")
+        colors = job.given_colors(graph.id_type, "id")
         result = sc.color(graph, distance=given["distance"], **colors, **job.options)
         job.finish(result)
 
@@ -82,7 +76,7 @@ def color_edges(**given: Any) -> None:
     """Color the edges of a graph, and write (src, dst, color)."""
     with _job(given) as job:
         graph = job.graph()
-        colors = _given_colors(job, graph.id_type, "src", "dst")
+        colors = job.given_colors(graph.id_type, "src", "dst")
         result = sc.color_edges(graph, **colors, **job.options)
         job.finish(result)
 
@@ -100,7 +94,7 @@ def color_conflicts(item: str | None, resource: tuple[str, ...], **given: Any) -
     """Color items so that those sharing a resource differ, and write (id, color)."""
     with _job(given) as job:
         table: Any = job.uses(item, resource)
-        colors = _given_colors(job, table.items, "id")
+        colors = job.given_colors(table.items, "id")
         result = sc.color_conflicts(table, **colors, **job.options)
         job.finish(result)
 

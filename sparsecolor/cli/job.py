@@ -20,6 +20,7 @@ from sparsecolor.cli.progress import Display
 from sparsecolor.errors import ClusterError, OptionError, OutputError
 from sparsecolor.io.reading import MAX_TEXT_BYTES, Loader
 from sparsecolor.io.tables import Uses
+from sparsecolor.io.writing import output_format
 from sparsecolor.launch import active_session
 from sparsecolor.options import Options
 from sparsecolor.results import ColoringResult, Materialized
@@ -83,6 +84,10 @@ class Job:
         """The session, which starts when it is first needed."""
         return self._loader.session()
 
+    @property
+    def writes_csv(self) -> bool:
+        return output_format(self.flags["output"], self.flags["output_format"]) == "csv"
+
     def graph(self) -> io.Graph:
         """Read the input as a graph, with any more vertices."""
         path, format, src, dst = (self.flags[name] for name in ("input", "format", "src", "dst"))
@@ -115,7 +120,7 @@ class Job:
 
     def given_colors(self, ids: IdType, *keys: str) -> dict[str, Any]:
         """Read the colors that the flags give, as arguments for a coloring."""
-        flags = ("precolored", "previous")
+        flags = ("precolored", "previous", "forbidden")
         return {flag: self.beside(ids, flag, [*keys, "color"]) for flag in flags}
 
     def write(self, table: Frame | DataFrame) -> None:
@@ -157,8 +162,7 @@ class Job:
         if "output" not in self.flags:
             return
         output, format = self.flags["output"], self.flags["output_format"]
-        is_csv = (f".{format}" if format else output or ".csv").lower().rstrip("/").endswith(".csv")
-        if is_csv and (pa.types.is_nested(ids.arrow) or pa.types.is_binary(ids.arrow)):
+        if self.writes_csv and (pa.types.is_nested(ids.arrow) or pa.types.is_binary(ids.arrow)):
             raise OutputError(f"CSV cannot hold ids of the type {ids}. Pass -o colors.parquet.")
         if self._loader.was_blank:
             try:

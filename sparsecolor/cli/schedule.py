@@ -99,16 +99,10 @@ def schedule(keys: Any, shared: Any, order_by: str | None, **given: Any) -> None
         table = as_frame(plan.to_arrow() if plan.report.engine == "local" else plan.rows)
         if len(keyed.names) > len(rows.names):
             table = csv_cells.as_written(table, rows.names)
-        if _writes_csv(given["output"], given["output_format"]):
+        if run.writes_csv:
             table = csv_cells.as_cells(table, given["raw_csv"])
         run.finish(plan, table)
 
 
 def _columns(spaces: list[str] | dict[str, list[str]]) -> list[str]:
     return spaces if isinstance(spaces, list) else [c for space in spaces.values() for c in space]
-
-
-def _writes_csv(output: str | None, format: str | None) -> bool:
-    if format is not None:
-        return format.lower() == "csv"
-    return output is None or output.lower().rstrip("/").endswith(".csv")

@@ -59,7 +59,7 @@ def check_output(
         inputs: The paths, globs and `table:` names that the run reads.
     """
     path = None if target is None else os.fspath(target)
-    kind = format if format == "text" else _output_format(path, format)
+    kind = format if format == "text" else output_format(path, format)
     if path is None:
         return
     sources = [os.fspath(source) for source in inputs]
@@ -102,7 +102,7 @@ def write_table(
         return
 
     path = os.fspath(target)
-    kind = _output_format(path, format)
+    kind = output_format(path, format)
     with reported_as(OutputError, f"Cannot write {path}"):
         if table := catalog.table_name(path, kind):
             catalog.save(frame.to_spark(spark), table)
@@ -135,7 +135,8 @@ def write_text(spark: SparkSession | None, target: _Path, text: str) -> None:
             storage.create(scratch, text.encode())
 
 
-def _output_format(path: str | None, format: str | None) -> str:
+def output_format(path: str | None, format: str | None) -> str:
+    """The one of `OUTPUT_FORMATS` that is given, or that the name suggests."""
     if path == "":
         raise OptionError("The output path is empty.")
     if format is not None:

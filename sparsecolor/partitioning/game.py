@@ -24,6 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsecolor.arrays.jit import Array, kernel
+from sparsecolor.sequential.adjacency import plain
 
 DEFAULT_DEPTH = 3
 
@@ -128,7 +129,7 @@ def play_games(
     """
     beta, query_budget = min(int(beta), _UNLIMITED), min(int(query_budget), _UNLIMITED)
     capacity = min(max(int(capacity), 0), _UNLIMITED)
-    known, roots = _plain_graph(known), _plain(roots, np.int64)
+    known, roots = _plain_graph(known), plain(roots, np.int64)
     outcome = GameResults(
         finished=np.zeros(len(roots), np.bool_),
         queries=np.zeros(len(roots), np.int64),
@@ -147,7 +148,7 @@ def proofs_of(
 
     Yields (roots, slots, layers), with an entry for each vertex of each proof.
     """
-    known, roots = _plain_graph(known), _plain(roots, np.int64)
+    known, roots = _plain_graph(known), plain(roots, np.int64)
     board, query_budget = new_board(known), min(query_budget, _UNLIMITED)
     starts = np.flatnonzero(np.diff(np.cumsum(queries) // _REPLAYED)) + 1
     for some, spent in zip(np.split(roots, starts), np.split(queries, starts), strict=True):
@@ -174,15 +175,10 @@ def new_board(known: KnownGraph) -> Board:
 
 def _plain_graph(known: KnownGraph) -> KnownGraph:
     return KnownGraph(
-        _plain(known.degrees, np.int64),
-        _plain(known.indptr, np.int64),
-        _plain(known.neighbors, np.int32),
+        plain(known.degrees, np.int64),
+        plain(known.indptr, np.int64),
+        plain(known.neighbors, np.int32),
     )
-
-
-def _plain(array: Array, dtype: type) -> Array:
-    """Numba compiles again for each type of array, and a read-only one is another type."""
-    return np.require(array, dtype, ["C_CONTIGUOUS", "ALIGNED", "WRITEABLE"])
 
 
 @kernel

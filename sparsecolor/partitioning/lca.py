@@ -20,9 +20,8 @@ from sparsecolor.engine.messages import DRIVER, Message, Payload, Payloads
 from sparsecolor.options import Options
 from sparsecolor.partitioning import game
 from sparsecolor.partitioning.peeling import trace_by_degree
-from sparsecolor.partitioning.remainder import Remainder, layer_of, layered
+from sparsecolor.partitioning.remainder import Remainder, layer_of, layered, recount
 from sparsecolor.rounds.adaptive import Found, Listing, Lists, Search, explore
-from sparsecolor.rounds.blocks.build import tally_degrees
 from sparsecolor.rounds.blocks.layout import Routes
 from sparsecolor.rounds.graph import BlockGraph, Input, MessageSource
 from sparsecolor.rounds.side_by_side import Update, update_all
@@ -60,8 +59,8 @@ def lca_round_for_each(
             side.take_layers(*merged)
 
         going_on = [side for side in sides if side.unlayered]
-        counts = [Update(_recount, {"state": s.state.capped(0)}, tally_degrees) for s in going_on]
-        for side, counted in zip(going_on, update_all(graph, counts, _add_pieces), strict=True):
+        counts = recount(graph, *(side.state for side in going_on))
+        for side, counted in zip(going_on, counts, strict=True):
             side.state, side.degree_tally = counted
 
         results = []
@@ -211,16 +210,6 @@ def _merge(first: int, block: Block, state: Array, proofs: Payloads) -> Array:
     least = np.full(block.rows, game.UNLAYERED)
     np.minimum.at(least, rows, proofs.concat("layers"))
     return np.where(least < game.UNLAYERED, layered(first + least), state[: block.rows])
-
-
-def _recount(block: Block, state: Array) -> Array:
-    rows = np.flatnonzero(state[: block.rows] >= 0)
-    state[rows] = block.count_neighbors(state >= 0, rows)
-    return state
-
-
-def _add_pieces(state: Array, other: Array) -> Array:
-    return state + np.maximum(other, 0)
 
 
 def _merged_rows(

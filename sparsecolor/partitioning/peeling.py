@@ -36,7 +36,7 @@ def peel_round(graph: BlockGraph, rest: Remainder, beta: int) -> Remainder:
             layer = rest.num_layers + 1
             if rest.upper is None and _is_worth_restricting(graph, rest):
                 rest = replace(rest, upper=UpperGraph(layer, graph.restricted(state.capped(0))))
-            state, tally = recount(graph_from(layer, graph, rest.upper), state)
+            ((state, tally),) = recount(graph_from(layer, graph, rest.upper), state)
         after = rest.followed_by(state, tally, 1, beta)
         entry.update(
             vertices=after.vertices,

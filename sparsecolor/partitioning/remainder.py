@@ -13,7 +13,8 @@ from sparsecolor.engine.messages import Payloads
 from sparsecolor.errors import OptionError
 from sparsecolor.options import Options
 from sparsecolor.rounds.blocks.build import tally_degrees
-from sparsecolor.rounds.graph import BlockGraph, BlockResult
+from sparsecolor.rounds.graph import BlockGraph
+from sparsecolor.rounds.side_by_side import Update, update_all
 from sparsecolor.rounds.values import Values
 
 
@@ -109,12 +110,10 @@ class Remainder:
         )
 
 
-def recount(graph: BlockGraph, state: Values) -> tuple[Values, Payloads]:
-    """Count each remaining vertex's remaining neighbors, and tally these degrees."""
-    outcome = graph.run(
-        _recount, {"state": state.capped(0)}, combine={"degree": _add_pieces}, tally=tally_degrees
-    )
-    return outcome.values["degree"], outcome.tally
+def recount(graph: BlockGraph, *states: Values) -> list[tuple[Values, Payloads]]:
+    """For each state, count the remaining vertices' remaining neighbors, and tally those."""
+    counts = [Update(_recount, {"state": state.capped(0)}, tally_degrees) for state in states]
+    return update_all(graph, counts, _add_pieces)
 
 
 def too_small(rest: Remainder, beta: int, options: Options) -> OptionError:
@@ -135,11 +134,11 @@ def _remove(beta: int, layer: int, state: Array) -> Array:
     return np.where((state >= 0) & (state <= beta), layered(layer), state)
 
 
-def _recount(block: Block, state: Array) -> BlockResult:
+def _recount(block: Block, state: Array) -> Array:
     remains = state >= 0
     rows = np.flatnonzero(remains[: block.rows])
     state[rows] = block.count_neighbors(remains, rows)
-    return BlockResult({"degree": state})
+    return state
 
 
 def _add_pieces(state: Array, other: Array) -> Array:

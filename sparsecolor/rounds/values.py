@@ -8,7 +8,6 @@ keeps the values of the hubs, which number a few for each block.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
@@ -89,43 +88,29 @@ class Values:
         return partial(_read_joined, self.array, self.edits, are_ghosts_edited)
 
 
-class Lookup(Protocol):
-    """How values get from the round that writes them to the rounds that read them."""
+@dataclass(frozen=True)
+class Lookup:
+    """How values get from the round that writes them to the rounds that read them.
 
-    name: str
-    by_join: bool  # if not, the driver holds every value
+    Broadcast is the quicker. By join, no process holds anything proportional to the vertex count.
+    """
+
+    by_join: bool
+
+    @property
+    def name(self) -> str:
+        return "join" if self.by_join else "broadcast"
 
     def publish(self, block: int, name: str, owned: Array) -> Message:
         """In a task: send off the values of a block's own vertices."""
+        return Message(block if self.by_join else DRIVER, name, {"values": narrow(owned)})
 
     def receive(self, name: str, hubs: Array, table: Table | None, inbox: Inbox) -> Values:
         """On the driver: make the published values available."""
-
-
-class Broadcast:
-    """The quicker lookup, while every process can hold a few bytes for each vertex."""
-
-    name, by_join = "broadcast", False
-
-    def publish(self, block: int, name: str, owned: Array) -> Message:
-        return Message(DRIVER, name, {"values": narrow(owned)})
-
-    def receive(self, name: str, hubs: Array, table: Table | None, inbox: Inbox) -> Values:
-        return Values(
-            np.concatenate([narrow(hubs), *(part["values"] for part in inbox.pop(name, ()))])
-        )
-
-
-class Join:
-    """The lookup in which no process holds anything proportional to the vertex count."""
-
-    name, by_join = "join", True
-
-    def publish(self, block: int, name: str, owned: Array) -> Message:
-        return Message(block, name, {"values": narrow(owned)})
-
-    def receive(self, name: str, hubs: Array, table: Table | None, inbox: Inbox) -> Values:
-        return Values(hubs, table, name)
+        if self.by_join:
+            return Values(hubs, table, name)
+        parts = (part["values"] for part in inbox.pop(name, ()))
+        return Values(np.concatenate([narrow(hubs), *parts]))
 
 
 def _read(array: Array | None, edits: tuple[Edit, ...], vertices: Array, *_: Payloads) -> Array:

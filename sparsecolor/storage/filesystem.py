@@ -18,6 +18,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from sparsecolor.errors import reason
+from sparsecolor.session import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -44,7 +45,7 @@ def storage_for(spark: SparkSession | None, path: str | os.PathLike[str]) -> Sto
     path = os.fspath(path)
     if spark is None or _FILE_PREFIX.match(path):
         return LocalStorage()
-    connect = type(spark).__module__.startswith("pyspark.sql.connect")
+    connect = is_connect(spark)
     if "DATABRICKS_RUNTIME_VERSION" in os.environ:
         full = os.path.abspath(path) if connect and not _SCHEME.match(path) else path
         if _MOUNTED.match(full):

@@ -20,7 +20,7 @@ from sparsecolor.rounds.blocks import build, ingest
 from sparsecolor.rounds.blocks.layout import Layout, Routes
 from sparsecolor.rounds.ghosts import CachedBlocks
 from sparsecolor.rounds.graph import BlockGraph, BlockResult, MessageSource
-from sparsecolor.rounds.values import Broadcast, Join, Lookup, Values
+from sparsecolor.rounds.values import Lookup, Values
 from sparsecolor.tables import Frame
 
 # Under broadcast, a task receives a few bytes a vertex. For the LCA and the paper's
@@ -68,8 +68,8 @@ def choose_lookup(options: Options, layout: Layout, can_broadcast: bool) -> Look
     if by_lca or options.algorithm in ("linear", "quadratic", "superquadratic"):
         is_small = vertices <= _LCA_BROADCAST_VERTICES and edges <= _LCA_BROADCAST_EDGES
     if options.lookup == "auto":
-        return Broadcast() if is_small and can_broadcast else Join()
-    return Broadcast() if options.lookup == "broadcast" else Join()
+        return Lookup(by_join=not (is_small and can_broadcast))
+    return Lookup(by_join=options.lookup == "join")
 
 
 def build_graph(cluster: Cluster, source: InputChunks, lookup: Lookup) -> BlockGraph:
