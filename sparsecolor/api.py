@@ -11,6 +11,7 @@ from sparsecolor.io.kinds import (
     ColorsLike,
     ColumnLike,
     ConflictsLike,
+    ForbiddenLike,
     GraphLike,
     ResourcesLike,
     VerticesLike,
@@ -23,7 +24,6 @@ from sparsecolor.options import (
     PartitionMethod,
     PartitionOptions,
 )
-from sparsecolor.problems import ForbiddenLike
 from sparsecolor.results import ColoringResult, PartitionResult
 from sparsecolor.run.life import run_coloring, run_partition
 

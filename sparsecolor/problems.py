@@ -6,10 +6,10 @@ hold the caller's ids, which the readers turn into the rounds' own, on Spark or 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias, Union
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +21,6 @@ from sparsecolor.coloring.conflicts import ITEM_TAG, RESOURCE_TAG
 from sparsecolor.errors import InputError, warn
 from sparsecolor.io import Graph
 from sparsecolor.io.account import Account
-from sparsecolor.io.kinds import TableLike
 from sparsecolor.io.tables import Uses, value_table
 from sparsecolor.report import InputFacts
 from sparsecolor.rounds.blocks.ingest import BAD_COLOR, EDGE, FORBIDDEN, VERTEX, InputStats
@@ -33,7 +32,6 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 Recoder = Callable[[pa.RecordBatch], pa.RecordBatch]
-ForbiddenLike: TypeAlias = Union[TableLike, Mapping[Any, int | Iterable[int]]]  # noqa: UP007
 
 _COLUMNS = ["src", "dst", "role"]
 _MAX_COLOR = 2**31 - 1
@@ -99,8 +97,6 @@ class Problem:
 
     def with_colors(self, colors: Any, what: str) -> Problem:
         """Add to the rows the colors that a table gives, or forbids. Ids widen to hold its ids."""
-        if what == "forbidden":
-            colors = forbidden_rows(colors, self.keys)
         table = value_table(colors, self.keys, "color", what, self.key_type)
         types = {f"{what}'s {key}": table.id_type(i) for i, key in enumerate(self.keys)}
         widest = common_id_type({"the graph's id": self.key_type} | types)
@@ -181,22 +177,6 @@ def conflict_problem(uses: Uses) -> Problem:
     spark = session_of(rows) or uses.spark
     types = uses.items, uses.resources
     return Problem("conflicts", rows, types, uses.items, spark, account=uses.account)
-
-
-def forbidden_rows(forbidden: Any, keys: Sequence[str]) -> Any:
-    """Turn a dict, whose values may be lists of colors, into a table with a row for each color."""
-    if not isinstance(forbidden, Mapping):
-        return forbidden
-    import pandas as pd
-
-    if len(keys) == 2 and not all(isinstance(k, tuple) and len(k) == 2 for k in forbidden):
-        raise InputError("The keys of forbidden must be pairs of ends.")
-    rows = [
-        (*(key if len(keys) == 2 else [key]), color)
-        for key, colors in forbidden.items()
-        for color in (colors if isinstance(colors, Iterable) else [colors])
-    ]
-    return pd.DataFrame(rows, columns=[*keys, "color"], dtype=object)
 
 
 def refuse_dangling_edges(graph: Graph) -> None:

@@ -11,11 +11,6 @@ from sparsecolor.cli import flags
 if TYPE_CHECKING:
     from sparsecolor.cli.job import Job
 
-_num_colors = click.option(
-    "--num-colors", type=flags.Count(), help="Use exactly so many colors, as evenly as possible."
-)
-_forbidden = click.option("--forbidden", metavar="PATH", help="A table of colors to avoid.")
-
 
 class FailedCheck(Exception):
     """`verify` found faults, and has shown them."""
@@ -48,8 +43,6 @@ def commands() -> None:
 @flags.vertices
 @flags.output
 @flags.coloring
-@_num_colors
-@_forbidden
 @flags.distance
 @flags.algorithm
 @flags.partition
@@ -68,8 +61,6 @@ def color(**given: Any) -> None:
 @flags.graph_input
 @flags.output
 @flags.coloring
-@_num_colors
-@_forbidden
 @flags.run
 @flags.session
 def color_edges(**given: Any) -> None:
@@ -86,8 +77,6 @@ def color_edges(**given: Any) -> None:
 @flags.uses
 @flags.output
 @flags.coloring
-@_num_colors
-@_forbidden
 @flags.run
 @flags.session
 def color_conflicts(item: str | None, resource: tuple[str, ...], **given: Any) -> None:
@@ -129,8 +118,7 @@ def partition(write: str, **given: Any) -> None:
 @click.argument("coloring")
 @flags.vertices
 @flags.distance
-@flags.precolored
-@_forbidden
+@flags.rules
 @click.option("--edges", is_flag=True, help="COLORING is (src, dst, color).")
 @click.option("--conflicts", is_flag=True, help="INPUT is as for color-conflicts.")
 @flags.uses

@@ -144,7 +144,10 @@ vertices = click.option("--vertices", metavar="PATH", help="A table (id) of more
 distance = click.option(
     "--distance", type=int, default=1, help="With 2, vertices that share a neighbor differ too."
 )
-precolored = click.option("--precolored", metavar="PATH", help="A table of colors to keep.")
+rules = _stack(
+    click.option("--precolored", metavar="PATH", help="A table of colors to keep."),
+    click.option("--forbidden", metavar="PATH", help="A table of colors to avoid."),
+)
 output = _stack(
     click.option("--output", "-o", metavar="PATH", help="Or table:NAME. [CSV on standard output]"),
     click.option("--output-format", help="csv, parquet or table, if the name does not tell."),
@@ -164,7 +167,8 @@ run = _stack(
 coloring = _stack(
     _choice("effort", "The search spent on fewer colors. [normal]"),
     click.option("--balance/--no-balance", help="Even out the class sizes."),
-    precolored,
+    click.option("--num-colors", type=Count(), help="Use exactly so many colors, and evenly."),
+    rules,
     click.option("--previous", metavar="PATH", help="An earlier result, to change least."),
 )
 algorithm = _stack(

@@ -41,7 +41,7 @@ def color_hessian_graph(
         del uses
         coloring, classes = color_items(image.graph, options)
         with graph.round("lift"):
-            color, _ = image.pull(coloring.color.map(partial(_shift, used)), color)
+            color, _ = image.pull(coloring.color.converted(partial(np.add, used)), color)
         used += len(classes.colors)
 
     check_recovery(graph, color, heights, direct=direct)
@@ -88,10 +88,6 @@ def _uses(
 
 def _label(only: int | None, vertices: Array, layer: Array) -> Array:
     return item_id(vertices) if only is None else np.where(layer == only, item_id(vertices), -1)
-
-
-def _shift(used: int, _: Array, color: Array) -> Array:
-    return color + used
 
 
 def _inspect(

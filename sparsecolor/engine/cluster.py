@@ -35,11 +35,8 @@ def chunks(batches: Batches, size: int) -> Iterator[pa.Table]:
 class Table(Protocol):
     """Messages, each for a block or for the driver."""
 
-    def only(self, channel: str, renamed: str | None = None) -> "Table":
-        """Select the blocks' messages on one channel."""
-
-    def among(self, *channels: str) -> "Table":
-        """Select the blocks' messages on several channels, in one scan."""
+    def only(self, *channels: str, renamed: str | None = None) -> "Table":
+        """Select the blocks' messages on some channels, in one scan."""
 
 
 class Cluster(Protocol):

@@ -45,14 +45,9 @@ class LocalTable:
 
     rows: list[Envelope]
 
-    def only(self, channel: str, renamed: str | None = None) -> "LocalTable":
-        """Select one channel's messages."""
-        rows = self.among(channel).rows
-        return LocalTable([row._replace(channel=renamed or channel) for row in rows])
-
-    def among(self, *channels: str) -> "LocalTable":
-        """Select several channels' messages."""
-        return LocalTable([row for row in self.rows if row.block >= 0 and row.channel in channels])
+    def only(self, *channels: str, renamed: str | None = None) -> "LocalTable":
+        rows = (row for row in self.rows if row.block >= 0 and row.channel in channels)
+        return LocalTable([row._replace(channel=renamed or row.channel) for row in rows])
 
 
 class LocalCluster:
@@ -70,7 +65,6 @@ class LocalCluster:
         self._threads = threads
 
     def read(self, frame: Frame, reader: RowReader) -> tuple[Table, Inbox]:
-        """Commit what `reader` makes of a caller's rows."""
         parts = self._partitions(frame.to_arrow())
         sent = self._map(lambda part: _sent(reader(iter(part.to_batches())), 0), parts)
         return self.commit(LocalTable([row for rows in sent for row in rows]))

@@ -62,17 +62,12 @@ class SparkCluster:
         return committed
 
     def each(self, task: Task, table: Table) -> Table:
-        """Run `task` on every message by itself, where it lies."""
         work = partial(batching.without_spacers, partial(worker.run_task, task))
         return self._map(batching.one_message_a_row(frame_of(table)), work, SCHEMA, (table,))
 
     def apply(
         self, task: Task, blocks: int, *inputs: Table, cached: Table | None = None, load: int = 0
     ) -> Table:
-        """Run `task` for each of `blocks` that is `cached` or has messages in `inputs`.
-
-        Give the `load`, the arcs in all, if most blocks get far fewer than `local_space`.
-        """
         rows = self._inboxes(blocks, inputs, cached, load)
         return self._map(rows, partial(worker.run_task, task), SCHEMA, (cached, *inputs))
 
@@ -93,7 +88,6 @@ class SparkCluster:
         return self._commit(table, batching.FOR_BLOCKS, is_input=False)
 
     def collect(self, table: Table) -> Inbox:
-        """Compute a table whose messages are all for the driver."""
         if self._work_dir is not None:
             return self.commit(table)[1]
         self._release_unused()
@@ -116,7 +110,6 @@ class SparkCluster:
         return SparkFrame(frame_of(table))
 
     def payloads(self, table: Table) -> Frame:
-        """Describe a frame (payload) of a table's messages."""
         return SparkFrame(frame_of(table).select("payload"))
 
     def snapshot(self, frame: DataFrame) -> DataFrame:

@@ -29,17 +29,12 @@ class SparkTable:
         """Unpack a column `rows` of lists of structs."""
         return SparkTable(bundles.selectExpr("inline(rows)"), needs, bundles)
 
-    def only(self, channel: str, renamed: str | None = None) -> "SparkTable":
-        """Select one channel's messages."""
-        selected = self.frame.where(f"block >= 0 AND channel = '{channel}'")
-        if renamed not in (None, channel):
+    def only(self, *channels: str, renamed: str | None = None) -> "SparkTable":
+        names = ", ".join(f"'{channel}'" for channel in channels)
+        selected = self.frame.where(f"block >= 0 AND channel IN ({names})")
+        if renamed is not None and (renamed,) != channels:
             selected = selected.selectExpr("block", f"'{renamed}' AS channel", "payload")
         return SparkTable(selected, (self,))
-
-    def among(self, *channels: str) -> "SparkTable":
-        """Select several channels' messages, in one scan."""
-        names = ", ".join(f"'{channel}'" for channel in channels)
-        return SparkTable(self.frame.where(f"block >= 0 AND channel IN ({names})"), (self,))
 
 
 def constant_array(values: Array) -> str:

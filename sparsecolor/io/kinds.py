@@ -94,4 +94,5 @@ ConflictsLike: TypeAlias = Union[TableLike, SparseMatrixLike, "np.ndarray", Path
 ColumnLike: TypeAlias = Union[str, "Column"]
 ResourcesLike: TypeAlias = Union[ColumnLike, Sequence[ColumnLike]]  # noqa: UP007
 ColorsLike: TypeAlias = Union[TableLike, HasColors, Mapping[Any, int]]  # noqa: UP007
+ForbiddenLike: TypeAlias = Union[TableLike, Mapping[Any, int | Iterable[int]]]  # noqa: UP007
 LayersLike: TypeAlias = Union[TableLike, HasLayers, Mapping[Any, int]]  # noqa: UP007

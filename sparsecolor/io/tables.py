@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -183,17 +184,22 @@ def value_table(source: Any, keys: Sequence[str], value: str, what: str, kind: I
     if isinstance(source, Mapping):
         if len(keys) == 2 and not all(isinstance(k, tuple) and len(k) == 2 for k in source):
             raise InputError(f"The keys of {what} must be pairs of ends.")
-        ids = [list(source)] if len(keys) == 1 else [[key[i] for key in source] for i in (0, 1)]
+        named, numbers = list(source), list(source.values())
+        if what == "forbidden":
+            lists = [list(item) if isinstance(item, Iterable) else [item] for item in numbers]
+            named = [key for key, listed in zip(named, lists, strict=True) for _ in listed]
+            numbers = list(chain(*lists))
+        ids = [named] if len(keys) == 1 else [[key[i] for key in named] for i in (0, 1)]
         arrays = [_python_ids(column, kind, what) for column in ids]
-        source = pa.table([*arrays, objects.id_array(list(source.values()), what)], [*keys, value])
+        source = pa.table([*arrays, objects.id_array(numbers, what)], [*keys, value])
     elif not hasattr(type(source), "columns"):
         source = getattr(source, f"{value}s", source)
     columns = {name: name for name in (*keys, value)}
     table = id_table(source, columns, what, nullable=[value], like=dict.fromkeys(keys, kind))
-    numbers = table.id_type(len(keys))
-    if not (pa.types.is_integer(numbers.arrow) or pa.types.is_null(numbers.arrow)):
-        raise InputError(f"Column {value!r} of {what} must hold integers, not {numbers}s.")
-    return table.cast({value: IdType(pa.int64())}) if pa.types.is_null(numbers.arrow) else table
+    found = table.id_type(len(keys))
+    if not (pa.types.is_integer(found.arrow) or pa.types.is_null(found.arrow)):
+        raise InputError(f"Column {value!r} of {what} must hold integers, not {found}s.")
+    return table.cast({value: IdType(pa.int64())}) if pa.types.is_null(found.arrow) else table
 
 
 def _python_ids(values: Any, like: IdType | None, what: str) -> pa.Array:

@@ -66,7 +66,8 @@ class Found(NamedTuple):
 
     def sent(self, channel: str) -> list[Table]:
         """Select its messages for the blocks on one channel."""
-        return [table.only(with_number(channel, self.number), channel) for table in self.tables]
+        own = with_number(channel, self.number)
+        return [table.only(own, renamed=channel) for table in self.tables]
 
 
 def explore(graph: BlockGraph, searches: Sequence[Search]) -> list[Found]:

@@ -63,9 +63,9 @@ class CachedBlocks:
             is_sent = values.ghosts_of is self.blocks
             readers[name] = values.reader(are_ghosts_edited=not is_sent)
             if values.table is not None:
-                tables.append(values.table.only(values.channel, name))
+                tables.append(values.table.only(values.channel, renamed=name))
                 if is_sent:
-                    sent.append(values.table.only(channel(values.channel), channel(name)))
+                    sent.append(values.table.only(channel(values.channel), renamed=channel(name)))
                 else:
                     unsent[name] = values
         if unsent:
@@ -75,7 +75,7 @@ class CachedBlocks:
 
     def _with_exports(self, function: ExportFunction, inputs: Mapping[str, Values]) -> Table:
         readers = {name: values.reader() for name, values in inputs.items()}
-        own = [v.table.only(v.channel, name) for name, v in inputs.items() if v.table is not None]
+        own = [v.table.only(v.channel, renamed=name) for name, v in inputs.items() if v.table]
         task = partial(_run_on_exports, function, readers, self.routes.starts)
         return self.cluster.apply(task, self.routes.layout.blocks, *own, cached=self.exports)
 

@@ -67,7 +67,7 @@ class BlockGraph:
 
     A block function is called as `function(block, **inputs)`. It gets each `Values` as an int64
     array over the block's slots, and each `MessageSource`, or list of them, as the payloads that
-    were sent to the block.
+    were sent to the block. It gets `ids` as the ids of its rows.
     """
 
     cluster: Cluster
@@ -156,7 +156,9 @@ class BlockGraph:
         for name, sources in inputs.items():
             for source in sources if isinstance(sources, list) else [sources]:
                 if isinstance(source, MessageSource):
-                    tables.append(source.table.only(source.channel, name))
+                    tables.append(source.table.only(source.channel, renamed=name))
+                if source is self.ids:
+                    readers[name] = partial(_row_ids, self.routes.layout.hubs)
         all_readers = {name: readers.get(name) for name in inputs}
         task = partial(_run_on_block, function, all_readers, tally, self.lookup, self.routes)
         return self.cluster.apply(task, self.num_blocks, *tables, cached=self.cached.blocks)
@@ -174,9 +176,9 @@ class BlockGraph:
 
         With `decode`, the frame holds what that makes of each block's rows.
         """
-        tables = [self.ids.table.only(self.ids.channel, "ids")]
+        tables = [self.ids.table.only("ids")]
         if values.table is not None:
-            tables.append(values.table.only(values.channel, "values"))
+            tables.append(values.table.only(values.channel, renamed="values"))
         rows = partial(_rows, values.reader(), self.routes, decode)
         return self.cluster.export(rows, schema, self.num_blocks, *tables)
 
@@ -216,6 +218,10 @@ def _run_on_block(
         yield Message(DRIVER, "tally", tally(**owned))
     if summary is not None:
         yield Message(DRIVER, "summary", summary)
+
+
+def _row_ids(hubs: ids.Ids, _: Array, own: Payloads, __: Payloads) -> ids.Ids:
+    return ids.concat([own.concat("ids"), hubs])
 
 
 def _restrict(block: Block, state: Array) -> BlockResult:

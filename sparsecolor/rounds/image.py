@@ -17,7 +17,7 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.engine.messages import Message, Payloads
 from sparsecolor.rounds.blocks import ingest, loading
 from sparsecolor.rounds.blocks.layout import Routes
-from sparsecolor.rounds.graph import BlockGraph, BlockResult, MessageSource, Tally
+from sparsecolor.rounds.graph import BlockGraph, BlockResult, Input, MessageSource, Tally
 from sparsecolor.rounds.values import Values
 
 # Called as a block function is. It yields the two ends of some edges, by their labels.
@@ -54,18 +54,16 @@ class Image:
 
     def push(self, values: Values, tally: Tally | None = None) -> tuple[Values, Payloads]:
         """Give each vertex of the image the sum of the `values` that map to it, and tally those."""
-        add = partial(_add_up, hubs=self.graph.routes.layout.hubs)
         inputs = {"known": self.graph.ids, "sums": self._sums(values)}
-        result = self.graph.run(add, inputs, combine={"value": np.add}, tally=tally)
+        result = self.graph.run(_add_up, inputs, combine={"value": np.add}, tally=tally)
         return result.values["value"], result.tally
 
     def pull(
         self, values: Values, default: Values, tally: Tally | None = None
     ) -> tuple[Values, Payloads]:
         """Give each vertex of the source the value of its image, or else its `default`."""
-        answer = partial(_answer, hubs=self.graph.routes.layout.hubs)
-        asked = self._sums(Values())
-        answers = self.graph.send(answer, {"known": self.graph.ids, "value": values, "sums": asked})
+        inputs: dict[str, Input] = {"known": self.graph.ids, "sums": self._sums(Values())}
+        answers = self.graph.send(_answer, inputs | {"value": values})
         result = self.source.run(
             _receive,
             {"label": self.labels, "value": default, "answers": MessageSource(answers, "answers")},
@@ -73,10 +71,6 @@ class Image:
             tally=tally,
         )
         return result.values["value"], result.tally
-
-    def labels_of(self, vertices: Array) -> Array:
-        """Return the labels of a few vertices of the image."""
-        return np.array(self.graph.ids_of(vertices), np.int64)
 
     def _sums(self, values: Values) -> MessageSource:
         send = partial(_sum_by_label, routes=self.graph.routes)
@@ -105,26 +99,20 @@ def _sum_by_label(block: Block, label: Array, value: Array, *, routes: Routes) -
     )
 
 
-def _rows_of(known: Payloads, hubs: ids.Ids, labels: Array) -> Array:
-    return ids.positions(labels, np.concatenate([known.concat("ids"), hubs]))
-
-
-def _add_up(block: Block, known: Payloads, sums: Payloads, *, hubs: ids.Ids) -> BlockResult:
-    rows = _rows_of(known, hubs, sums.concat("labels"))
+def _add_up(block: Block, known: Array, sums: Payloads) -> BlockResult:
+    rows = ids.positions(sums.concat("labels"), known)
     totals = np.bincount(rows + 1, sums.concat("sums"), block.rows + 1)
     return BlockResult({"value": totals[1:]})
 
 
-def _answer(
-    block: Block, known: Payloads, value: Array, sums: Payloads, *, hubs: ids.Ids
-) -> BlockResult:
+def _answer(block: Block, known: Array, value: Array, sums: Payloads) -> BlockResult:
     def answers(rows: Array) -> Iterator[Message]:
         for request in sums:
             own, rows = np.split(rows, [len(request["labels"])])
             answer = {"labels": request["labels"][own >= 0], "values": value[own[own >= 0]]}
             yield Message(request["sender"], "answers", answer)
 
-    return BlockResult(messages=answers(_rows_of(known, hubs, sums.concat("labels"))))
+    return BlockResult(messages=answers(ids.positions(sums.concat("labels"), known)))
 
 
 def _receive(block: Block, label: Array, value: Array, answers: Payloads) -> BlockResult:

@@ -89,7 +89,7 @@ class Trace:
     def add(self, table: Table, *names: str) -> None:
         """Keep the rows for these tables that a committed table holds."""
         for name in names:
-            self._parts[name].append(table.only(channel(name), "rows"))
+            self._parts[name].append(table.only(channel(name), renamed="rows"))
 
     def adopt(self, other: "Trace") -> None:
         """Keep the rows that were written to another trace of the same graph."""
@@ -104,13 +104,13 @@ class Trace:
     def frames(self, id_type: pa.DataType) -> Iterator[tuple[str, Frame]]:
         """Describe each table by name, with ids of this type. It is valid until the run ends."""
         graph = self._graph
-        known = graph.ids.table.only(graph.ids.channel, "ids")
+        known = graph.ids.table.only("ids")
         for name, columns in TABLES.items():
             parts = self._parts.get(name, [])
             if parts and len(id_columns(name)) == 2:
                 forward = partial(_forward, graph.routes, name)
                 forwarded = graph.cluster.apply(forward, graph.num_blocks, known, *parts)
-                parts = [forwarded.only(channel(name), "rows")]
+                parts = [forwarded.only(channel(name), renamed="rows")]
             types = _ARROW_TYPES | {"vertex": id_type}
             schema = pa.schema((column, types[kind]) for column, kind in columns.items())
             rows = partial(_export, graph.routes, name, schema)

@@ -59,7 +59,7 @@ def run_coloring(
         graph = run.graph
         given = None if colors is None else loading.load_colors(graph, run.source, problem.restore)
         barred = Forbidden() if forbidden is None else run.load_forbidden()
-        run.forget_input()
+        del run.source  # Its table can be released.
         kinds = {"has_items": problem.has_items, "repair": previous is not None}
         try:
             coloring, classes = color_problem(graph, options, given, barred, **kinds)
@@ -133,10 +133,6 @@ class Run:
             message = f"forbidden has ids that the input lacks, such as {examples}."
             warn(f"{message} They were passed over.")
         return forbidden
-
-    def forget_input(self) -> None:
-        """Let the input's table be released."""
-        del self.source
 
     def keep(self, values: Values, name: str, size: int) -> tuple[Frame, Release]:
         """Materialize `size` values under the caller's ids."""

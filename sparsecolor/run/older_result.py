@@ -50,7 +50,7 @@ def inherit_layers(
 ) -> Layering:
     """Return `own` with the `stored` layers. Its β rises if they need that, and may."""
     layers, count = _load(stored.renamed("id", "color"), problem, graph)
-    rest = replace(own.rest, state=layers.map(lambda _, layer: layered(layer)), num_layers=count)
+    rest = replace(own.rest, state=layers.converted(layered), num_layers=count)
 
     def with_beta(beta: int) -> Layering:
         return replace(own, rest=replace(rest, beta=beta))

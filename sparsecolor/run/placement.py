@@ -73,7 +73,7 @@ def read_input(
     if engine == "spark" or rows.spark is None or not _suits_driver(spark, source.stats, options):
         return cluster, source
     with session.jobs(spark, "sparsecolor: fetching the graph"):
-        chunks = frame_of(source.chunks.among("edges", "colors")).collect()
+        chunks = frame_of(source.chunks.only("edges", "colors")).collect()
     threads = options.threads or min(threads_for(options), session.cores(spark))
     local = LocalCluster(options.local_space, threads)
     local.journal = cluster.journal

@@ -13,6 +13,7 @@ from sparsecolor.io import Graph, frames, graph_of, objects, uses_of
 from sparsecolor.io.kinds import (
     ColorsLike,
     ColumnLike,
+    ForbiddenLike,
     GraphLike,
     LayersLike,
     ResourcesLike,
@@ -21,7 +22,6 @@ from sparsecolor.io.kinds import (
 from sparsecolor.io.request import NotSquareError
 from sparsecolor.io.tables import Uses, value_table
 from sparsecolor.options import EngineName, Options
-from sparsecolor.problems import ForbiddenLike, forbidden_rows
 from sparsecolor.results import ColoringResult, PartitionResult
 from sparsecolor.run.placement import stays_local
 from sparsecolor.tables import Frame, as_frame, session_of
@@ -156,7 +156,7 @@ def verify(
         )
 
     values = {"the coloring": colors} | ({} if precolored is None else {"precolored": precolored})
-    values |= {} if forbidden is None else {"forbidden": forbidden_rows(forbidden, keys)}
+    values |= {} if forbidden is None else {"forbidden": forbidden}
     spark, rows, declared, tables = _placed(source, values, keys, "color", engine)
     barred = None if forbidden is None else tables.pop()
     if isinstance(source, Uses):

@@ -193,7 +193,12 @@ def test_the_check_of_a_whole_pattern_rejects_wrong_colors(monkeypatch, method, 
 
 @pytest.mark.parametrize("recovery", HESSIAN)
 def test_the_check_of_a_split_hessian_rejects_wrong_colors(monkeypatch, recovery):
-    monkeypatch.setattr(split, "_shift", lambda used, _, color: color % 2)
+    check = split.check_recovery
+
+    def check_two_colors(graph, color, *rest, **options):
+        check(graph, color.converted(lambda colors: colors % 2), *rest, **options)
+
+    monkeypatch.setattr(split, "check_recovery", check_two_colors)
     with pytest.raises(sc.VerificationError, match="could not be recovered"):
         color_hessian(sparse.diags([1.0, 1.0], [1, 2], (60, 60)), recovery, local_space=60)
 

@@ -179,14 +179,8 @@ def test_char_columns_of_two_widths_are_equal_as_in_a_join(spark):
 
 @pytest.mark.parametrize("engine", ["local", "spark"])
 def test_keys_that_no_decimal_holds_together_give_up_their_fractions(spark, engine):
-    large = Decimal(10**30)
-    rows = [
-        (large, None),
-        (large, None),
-        (Decimal(1), None),
-        (None, Decimal(1)),
-        (None, Decimal(5)),
-    ]
+    large, one = Decimal(10**30), Decimal(1)
+    rows = [(large, None), (large, None), (one, None), (None, one), (None, Decimal(5))]
     frame = spark.createDataFrame(rows, "a decimal(38,0), b decimal(38,30)")
     with schedule(frame, ["a", "b"], 8, engine=engine) as plan:
         assert [sorted(sizes) for sizes in plan.report.group_sizes] == [[1, 2, 2]]

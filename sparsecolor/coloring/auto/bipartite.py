@@ -34,7 +34,7 @@ def two_color(graph: BlockGraph, level: int = 0) -> Values | None:
             return None
         return Values().patched(solutions.concat("vertices"), solutions.concat("colors"))
 
-    for clusters in grow_clusters(graph, Values(), level):
+    for clusters in grow_clusters(graph, Values.constant(1), level):
         if clusters.is_odd:
             return None
         is_large = clusters.ball >= wanted_ball(graph) and clusters.growth < _RAPID

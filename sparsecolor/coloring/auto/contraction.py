@@ -34,13 +34,13 @@ class Clusters(NamedTuple):
     is_odd: bool  # whether an odd cycle came to light, which one need not
 
 
-def grow_clusters(graph: BlockGraph, absent: Values, seed: int) -> Iterator[Clusters]:
+def grow_clusters(graph: BlockGraph, present: Values, seed: int) -> Iterator[Clusters]:
     """Yield the clusters after each hop, until they stop growing or enough hops are spent.
 
-    A vertex stays out if its value in `absent` is not 0.
+    A vertex stays out if its value in `present` is 0.
     """
     bits = max(graph.num_vertices.bit_length(), 2)
-    labels, ball = absent.map(partial(_first_labels, bits, seed)), 1.0
+    labels, ball = present.map(partial(_first_labels, bits, seed)), 1.0
     for hops in itertools.islice(itertools.count(1), _MOST_HOPS):
         with graph.round("contract") as entry:
             result = graph.run(
@@ -77,12 +77,12 @@ def distinct_pairs(src: Array, dst: Array) -> tuple[Array, Array]:
     return pairs >> SLOT_BITS, pairs & (1 << SLOT_BITS) - 1
 
 
-def _first_labels(bits: int, seed: int, vertices: Array, absent: Array) -> Array:
+def _first_labels(bits: int, seed: int, vertices: Array, present: Array) -> Array:
     """Permute the numbers, which within a block follow the ids, so that those decide nothing."""
     for key in mix(np.arange(3), seed).view(np.int64):
         vertices = (vertices + key) * (key | 1) & (1 << bits) - 1
         vertices ^= vertices >> (bits + 1) // 2
-    return np.where(absent, -1, 2 * vertices)
+    return np.where(present, 2 * vertices, -1)
 
 
 def _hop(block: Block, label: Array, *, bits: int) -> BlockResult:

@@ -87,8 +87,8 @@ def color_image(
     default = fixed.color.map(_zero_for_none)
     if len(fixed.classes.colors):
         with image.graph.round("given colors"):
-            shifted, _ = image.push(fixed.color.map(partial(_add, 1)))
-        fixed = replace(fixed, color=shifted.map(partial(_add, -1)))
+            shifted, _ = image.push(fixed.color.converted(partial(np.add, 1)))
+        fixed = replace(fixed, color=shifted.converted(partial(np.add, -1)))
         numbering = Numbering.bounded(image.graph, fixed.classes)
         coloring = auto(image.graph, options, numbering.numbered(fixed), needed)
         coloring = numbering.restored(image.graph, coloring, fixed.color)
@@ -139,10 +139,6 @@ def _root_or_self(vertices: Array, root: Array) -> Array:
 
 def _zero_for_none(_: Array, color: Array) -> Array:
     return np.where(color == -1, 0, color)
-
-
-def _add(amount: int, _: Array, color: Array) -> Array:
-    return color + amount
 
 
 def _tally(value: Array) -> Payload:

@@ -42,7 +42,7 @@ def propagate(progress: Progress) -> Progress:
     is_tight = palette <= min(max(floor, progress.sparse_palette), _MOST_COLORS)
     if not is_tight or max(floor, palette) >= progress.classes.palette or 4 * number > waves**2:
         return progress
-    inputs = {"region": draft.regions.of, "fixed": fixed, "color": draft.color.map(_complement)}
+    inputs = {"region": draft.regions.of, "fixed": fixed, "color": draft.color.converted(np.invert)}
     left, front, is_seed = graph.num_vertices, np.array([number // 2]), True
     for _ in range(waves):
         with graph.round("propagate") as entry:
@@ -105,10 +105,6 @@ def _survey(block: Block, region: Array, fixed: Array, color: Array) -> BlockRes
 
 def _tally(color: Array) -> Payload:
     return {"left": np.count_nonzero(color < 0)}
-
-
-def _complement(_: Array, color: Array) -> Array:
-    return ~color
 
 
 def _restore(_: Array, color: Array) -> Array:

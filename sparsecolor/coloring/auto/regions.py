@@ -43,7 +43,7 @@ def find_regions(graph: BlockGraph, weights: Values, total: int, level: int = 0)
     largest = capacity / 2 / (total / graph.num_vertices)
     if largest < 4:
         return None
-    for clusters in grow_clusters(graph, weights.map(_is_weightless), level):
+    for clusters in grow_clusters(graph, weights, level):
         if (hops := clusters.hops) == 1:
             continue
         # Where balls grow faster than in space, any small set has most of its edges outside.
@@ -94,10 +94,6 @@ def _cut(capacity: int, _: int, quotient: Subgraph) -> Payload:
     weights = quotient.fields["weight"]
     regions = bisect(graph, weights, capacity)
     return {"vertices": quotient.vertices, "regions": regions, "weight": weights.sum()}
-
-
-def _is_weightless(_: Array, weight: Array) -> Array:
-    return (weight == 0).astype(np.int64)
 
 
 def _without_side(_: Array, label: Array) -> Array:

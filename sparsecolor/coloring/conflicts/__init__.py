@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 
 from sparsecolor.arrays import ids
 from sparsecolor.arrays.jit import Array
-from sparsecolor.engine.messages import Payloads
 
 ITEM_TAG, RESOURCE_TAG = "i", "r"
 # The color of every resource. An item has a color from 0 up, or -1 for none yet.
@@ -26,9 +25,8 @@ def resource_id(number: Array) -> Array:
     return 2 * number + 1
 
 
-def item_rows(known: Payloads, hubs: ids.Ids) -> Array:
-    """Mark the rows of a block that are items, given its own ids and those of the hubs."""
-    row_ids = ids.concat([known.concat("ids"), hubs])
+def item_rows(row_ids: ids.Ids) -> Array:
+    """Mark the rows of a block that are items."""
     if isinstance(row_ids, np.ndarray):
         return row_ids % 2 == 0
     return pc.starts_with(row_ids, ITEM_TAG).to_numpy(zero_copy_only=False)

@@ -10,7 +10,7 @@ from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.jit import Array
 from sparsecolor.coloring.conflicts import RESOURCE, item_rows
 from sparsecolor.coloring.state import Classes, tally_colors
-from sparsecolor.engine.messages import Payload, Payloads
+from sparsecolor.engine.messages import Payload
 from sparsecolor.report import Details
 from sparsecolor.rounds.graph import BlockGraph, BlockResult
 from sparsecolor.rounds.values import Values
@@ -55,7 +55,7 @@ def find_bounds(graph: BlockGraph, given: Values) -> ConflictBounds:
     """An item conflicts with at most the sum of its resources' other items."""
     with graph.round("survey") as entry:
         outcome = graph.run(
-            partial(_survey, hubs=graph.routes.layout.hubs),
+            _survey,
             {"known": graph.ids, "degree": graph.degrees, "given": given},
             combine={"color": np.maximum, "busiest": np.maximum, "rivals": np.add},
             tally=_tally,
@@ -85,10 +85,8 @@ def find_bounds(graph: BlockGraph, given: Values) -> ConflictBounds:
     )
 
 
-def _survey(
-    block: Block, known: Payloads, degree: Array, given: Array, *, hubs: ids.Ids
-) -> BlockResult:
-    is_item = item_rows(known, hubs)
+def _survey(block: Block, known: ids.Ids, degree: Array, given: Array) -> BlockResult:
+    is_item = item_rows(known)
     items, resources = block.arcs(is_item)
     busiest = np.zeros(block.rows, np.int64)
     np.maximum.at(busiest, items, degree[resources])

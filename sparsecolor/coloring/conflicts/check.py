@@ -12,7 +12,7 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.coloring.check import judge
 from sparsecolor.coloring.conflicts import item_rows
 from sparsecolor.coloring.state import Classes, Coloring, tally_colors
-from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payloads
+from sparsecolor.engine.messages import DRIVER, Inbox, Message
 from sparsecolor.rounds.graph import BlockGraph, BlockResult
 
 
@@ -20,7 +20,7 @@ def check_items(graph: BlockGraph, coloring: Coloring) -> Classes:
     """Check the colors and their bound, and count the classes."""
     cluster, tasks = graph.cluster, graph.num_blocks
     with graph.round("verify") as entry:
-        inspect = partial(_inspect, hubs=graph.routes.layout.hubs, tasks=tasks)
+        inspect = partial(_inspect, tasks=tasks)
         outcome = graph.run(inspect, {"known": graph.ids, "color": coloring.color}, keep=True)
         found = cluster.collect(cluster.apply(_compare, tasks, outcome.table.only("uses")))["found"]
         entry.update(vertices=0, edges=0)
@@ -28,11 +28,9 @@ def check_items(graph: BlockGraph, coloring: Coloring) -> Classes:
     return judge(outcome.summary, coloring, conflicts, 0)
 
 
-def _inspect(
-    block: Block, known: Payloads, color: Array, *, hubs: ids.Ids, tasks: int
-) -> BlockResult:
+def _inspect(block: Block, known: ids.Ids, color: Array, *, tasks: int) -> BlockResult:
     """A hub's items are in many blocks, so its uses go to tasks, in which equal ones meet."""
-    is_item = item_rows(known, hubs)
+    is_item = item_rows(known)
     resources, items = block.arcs(~is_item)
     uses = block.vertices[resources] << COLOR_BITS | np.maximum(color[items], 0)
     whole, of_hubs = uses[resources < block.owned], uses[resources >= block.owned]

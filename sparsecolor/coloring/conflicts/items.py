@@ -48,7 +48,8 @@ def color_items(
             if not repair:
                 refuse_clashes(graph, found, skip=1)
             elif found.total("conflicts"):
-                fixed, _ = _undo_clashes(graph, fixed.map(_uncolored), fixed, Values.constant(1))
+                uncolored = fixed.capped(-1)
+                fixed, _ = _undo_clashes(graph, uncolored, fixed, Values.constant(1))
 
     bound = max(bounds.reach, bounds.given.palette)
     coloring, classes = Coloring(fixed, bound, details, bounds.clique, bounds.load), None
@@ -89,7 +90,7 @@ def _by_pairs(
     found, _ = check_coloring(image.graph, found)
     if len(found.clique) > len(coloring.clique):
         with graph.round("clique"):
-            coloring = replace(coloring, clique=image.labels_of(found.clique))
+            coloring = replace(coloring, clique=np.array(image.graph.ids_of(found.clique)))
     coloring = replace(coloring, lower_bound=max(coloring.lower_bound, found.lower_bound))
     if classes is not None and not fewer.is_better_than(classes):
         return coloring, classes
@@ -220,10 +221,6 @@ def _propose(block: Block, color: Array, fixed: Array, *, shares: Shares) -> Blo
     new = color.copy()
     new[movers[: len(places)]] = places
     return BlockResult({"color": new, "fresh": new != color})
-
-
-def _uncolored(_: Array, color: Array) -> Array:
-    return np.minimum(color, -1)
 
 
 def _is_uncolored(_: Array, color: Array) -> Array:

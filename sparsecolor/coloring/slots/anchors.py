@@ -82,8 +82,8 @@ class Anchored:
         graph, size = self.image.graph, self.image.source.num_vertices
         with graph.round("given colors"):
             outcome = graph.run(
-                partial(_color_anchors, hubs=graph.routes.layout.hubs, size=size),
-                {"known": graph.ids, "color": self.image.push(color)[0]},
+                partial(_color_anchors, size=size),
+                {"labels": graph.ids, "color": self.image.push(color)[0]},
                 combine={"color": np.maximum},
                 tally=tally_colors,
             )
@@ -127,10 +127,7 @@ def _uses(block: Block, color: Array) -> Iterator[tuple[Array, Array]]:
     yield block.vertices[items], block.vertices[resources]
 
 
-def _color_anchors(
-    block: Block, known: Payloads, color: Array, *, hubs: Array, size: int
-) -> BlockResult:
-    labels = np.concatenate([known.concat("ids"), hubs])
+def _color_anchors(block: Block, labels: Array, color: Array, *, size: int) -> BlockResult:
     numbers = labels // 2
     color = np.where(numbers < size, color[: block.rows], numbers - size)
     return BlockResult({"color": np.where(labels == item_id(numbers), color, RESOURCE)})

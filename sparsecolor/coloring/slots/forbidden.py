@@ -35,7 +35,7 @@ class Forbidden:
 
 def load_forbidden(graph: BlockGraph, given: MessageSource, num_colors: int | None) -> Forbidden:
     """Find the pairs among the colors that came with the input."""
-    match = partial(_match, hubs=graph.routes.layout.hubs, num_colors=num_colors or 2**COLOR_BITS)
+    match = partial(_match, num_colors=num_colors or 2**COLOR_BITS)
     with graph.round("forbidden"):
         outcome = graph.run(match, {"known": graph.ids, "given": given}, keep=True)
     summary = outcome.summary
@@ -65,13 +65,10 @@ def trade_colors(graph: BlockGraph, color: Values, forbidden: Forbidden, palette
     return color.map(partial(_renamed, names))
 
 
-def _match(
-    block: Block, known: Payloads, given: Payloads, *, hubs: ids.Ids, num_colors: int
-) -> BlockResult:
-    row_ids = ids.concat([known.concat("ids"), hubs])
+def _match(block: Block, known: ids.Ids, given: Payloads, *, num_colors: int) -> BlockResult:
     own = np.flatnonzero(given.concat("colors") <= FORBIDDEN)
-    named = given.concat("ids").take(own) if given else row_ids[:0]
-    rows, colors = ids.positions(named, row_ids), FORBIDDEN - given.concat("colors")[own]
+    named = given.concat("ids").take(own) if given else known[:0]
+    rows, colors = ids.positions(named, known), FORBIDDEN - given.concat("colors")[own]
     pairs = distinct(rows[rows >= 0] << COLOR_BITS | colors[rows >= 0])
     _, unknown = ids.number(named.take(np.flatnonzero(rows < 0)))
     rows, colors = np.divmod(pairs, 1 << COLOR_BITS)

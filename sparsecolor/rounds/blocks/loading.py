@@ -119,11 +119,8 @@ def load_colors(
     For an error, `restore` turns the rounds' ids into the caller's.
     """
     with graph.round("given colors"):
-        outcome = graph.run(
-            partial(_match_colors, hubs=graph.routes.layout.hubs),
-            {"known": graph.ids, "given": route_colors(graph, source)},
-            combine={"color": np.maximum},
-        )
+        inputs = {"known": graph.ids, "given": route_colors(graph, source)}
+        outcome = graph.run(_match_colors, inputs, combine={"color": np.maximum})
     if repeated := outcome.summary.concat("repeated").tolist():
         examples = ", ".join(map(repr, restore(sorted(repeated)[:5])))
         raise InputError(f"Some ids are given more than one color, such as {examples}.")
@@ -169,15 +166,14 @@ def _route_colors(_: int, inbox: Inbox, *, routes: Routes) -> Iterator[Message]:
         yield Message(block, "colors", {"ids": given.take(rows), "colors": colors[rows]})
 
 
-def _match_colors(block: Block, known: Payloads, given: Payloads, *, hubs: ids.Ids) -> BlockResult:
-    row_ids = ids.concat([known.concat("ids"), hubs])
+def _match_colors(block: Block, known: ids.Ids, given: Payloads) -> BlockResult:
     color = np.full(block.rows, -1)
     repeated = np.empty(0, np.int64)
     if given:
-        rows = ids.positions(given.concat("ids"), row_ids)
+        rows = ids.positions(given.concat("ids"), known)
         colors = given.concat("colors")
         is_given = (rows >= 0) & (colors >= 0)
         rows, colors = rows[is_given], colors[is_given]
         color[rows] = colors
         repeated = np.unique(rows[color[rows] != colors])[:5]
-    return BlockResult({"color": color}, {"repeated": row_ids.take(repeated)})
+    return BlockResult({"color": color}, {"repeated": known.take(repeated)})

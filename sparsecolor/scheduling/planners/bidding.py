@@ -51,7 +51,7 @@ def place_rows(
             solve = partial(_solve, workers, limit)
             placed, inbox = cluster.commit(cluster.apply(solve, 1, chunks.only("rows")))
             entry.update(rows_left=0)
-        return _placement(cluster, 1, inbox, placed.among("hashes", "cells"))
+        return _placement(cluster, 1, inbox, placed.only("hashes", "cells"))
 
     with cluster.journal.round("degrees"):
         built, _ = cluster.commit(
@@ -71,7 +71,7 @@ def place_rows(
         with cluster.journal.round("bid") as entry:
             if turn:
                 grant = partial(_grant, shape)
-                inputs = keys.among("keys", "won"), state.among("asks", "bids", "wins")
+                inputs = keys.only("keys", "won"), state.only("asks", "bids", "wins")
                 keys, _ = cluster.commit(cluster.apply(grant, blocks, *inputs))
             bid = partial(_bid, shape, blocks, total, turn)
             inputs = keys.only("owners"), state.only("state")
