@@ -36,7 +36,7 @@ def clique_among(
     width = min(int(degrees[candidates].max(initial=0)), _WIDEST)
     enough = width + 1 if enough is None else min(enough, width + 1)
     words = width // 64 + 1
-    places = np.full(graph.size, -1, np.int32)
+    places, found = np.full(graph.size, -1, np.int32), np.empty(width + 1, np.int32)
     matrix = np.empty((width, words), np.int64)
     sets = np.empty((width + 3, words), np.int64)
     branches = np.empty((width + 1, width + 1, 2), np.int16)
@@ -57,7 +57,7 @@ def clique_among(
             int(enough),
             patience,
             int(steps),
-            (places, matrix, sets, branches, path),
+            (places, found, matrix, sets, branches, path),
         )
         candidates = candidates[unfinished]
         patience *= 16
@@ -82,10 +82,10 @@ def _search(
     enough: int,
     patience: int,
     steps: int,
-    scratch: tuple[Array, Array, Array, Array, Array],
+    scratch: tuple[Array, ...],
 ) -> tuple[int, int]:
     """Try `patience` branches an out-neighbor. Return the best size and the steps left."""
-    places, matrix, sets, branches, path = scratch
+    places, found, matrix, sets, branches, path = scratch
     for index in range(len(candidates)):
         if best >= enough or steps <= 0:
             break
@@ -95,7 +95,7 @@ def _search(
         if width < best:
             continue
         words = width // 64 + 1
-        steps -= _load(indptr, neighbors, start, width, places, matrix, sets)
+        steps -= _load(indptr, neighbors, start, width, places, found, matrix, sets)
 
         branches_left = patience * (width + 1)
         depth = 0
@@ -137,6 +137,7 @@ def _load(
     start: int,
     width: int,
     places: Array,
+    found: Array,
     matrix: Array,
     sets: Array,
 ) -> int:
@@ -151,13 +152,16 @@ def _load(
         for word in range(words):
             matrix[place, word] = 0
     for place in range(width):
-        vertex = neighbors[start + place]
+        vertex, count = neighbors[start + place], 0
         steps += indptr[vertex + 1] - indptr[vertex]
-        for arc in range(indptr[vertex], indptr[vertex + 1]):
-            other = places[neighbors[arc]]
-            if other >= 0:
-                matrix[place, other >> 6] |= 1 << (other & 63)
-                matrix[other, place >> 6] |= 1 << (place & 63)
+        # Writing every head, and advancing only past one that has a place, saves a branch.
+        for arc in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+            found[np.uint64(count)] = other = places[np.uint32(neighbors[arc])]
+            count += other >= 0
+        for index in range(count):
+            other = found[index]
+            matrix[place, np.uint32(other >> 6)] |= 1 << (other & 63)
+            matrix[np.uint32(other), place >> 6] |= 1 << (place & 63)
     for place in range(width):
         places[neighbors[start + place]] = -1
     return steps

@@ -103,7 +103,7 @@ def _run_chains(
     # The journal holds each vertex that the chain has moved, with its first color. A vertex
     # still at its first price is not in it yet.
     weights, prices, queue, journal, costs = scratch
-    size = len(colors)
+    size, cost_of = len(colors), costs[1:]
     blockable = min(palette, 64 * blocked.shape[1])
     for index in range(len(vertices)):
         vertex = vertices[index]
@@ -115,34 +115,36 @@ def _run_chains(
 
         while moves < queued and moves < patience and steps > 0:
             vertex = queue[moves % size]
-            start, end = indptr[vertex], indptr[vertex + 1]
-            steps -= end - start + palette + _MOVE_STEPS
-            # Entries from `palette` up, and the last for uncolored neighbors, are never read.
+            row = neighbors[indptr[vertex] : indptr[vertex + 1]]
+            steps -= len(row) + palette + _MOVE_STEPS
+            # The first entry, for uncolored neighbors, and those beyond the palette are never read.
             for color in range(palette):
-                costs[color] = 0
+                cost_of[color] = 0
             for color in range(blockable):
                 if blocked[vertex, color >> 6] >> (color & 63) & 1:
-                    costs[color] = np.inf
-            for arc in range(start, end):
-                costs[colors[neighbors[arc]]] += prices[neighbors[arc]]
+                    cost_of[color] = np.inf
+            for arc in range(len(row)):
+                neighbor = np.uint32(row[arc])
+                costs[np.uint64(colors[neighbor] + 1)] += prices[neighbor]
 
             # Starting at a random color breaks the ties.
             state = advance(state)
             chosen = color = state % palette
+            least = cost_of[chosen]
             for _ in range(palette - 1):
                 color = color + 1 if color + 1 < palette else 0
-                if costs[color] < costs[chosen]:
-                    chosen = color
-            if costs[chosen] == np.inf:
+                if cost_of[np.uint64(color)] < least:
+                    chosen, least = color, cost_of[np.uint64(color)]
+            if least == np.inf:
                 break
             colors[vertex] = chosen
             moves += 1
-            if costs[chosen] == 0:
+            if least == 0:
                 continue
 
-            steps -= end - start
-            for arc in range(start, end):
-                neighbor = neighbors[arc]
+            steps -= len(row)
+            for arc in range(len(row)):
+                neighbor = np.uint32(row[arc])
                 if colors[neighbor] == chosen:
                     if prices[neighbor] == _FIRST_PRICE * weights[neighbor]:
                         journal[journaled, 0] = neighbor

@@ -35,7 +35,7 @@ def first_fit(indptr: Array, neighbors: Array, order: Array, blocked: Array) -> 
     """
     graph = Adjacency.of(indptr, neighbors)
     colors = np.full(graph.size, -1, np.int64)
-    # The spare last entry takes the marks of uncolored neighbors, which saves a branch.
+    # The spare first entry takes the marks of uncolored neighbors, which saves a branch.
     taken_for = np.full(graph.degrees.max(initial=0) + 64 * blocked.shape[1] + 2, -1, np.int64)
     _first_fit(*graph, plain(order, np.int64), signed_words(blocked), colors, taken_for)
     return colors
@@ -48,10 +48,10 @@ def _first_fit(
     blockable = 64 * blocked.shape[1]
     for position in range(len(order)):
         vertex = order[position]
-        for arc in range(indptr[vertex], indptr[vertex + 1]):
-            taken_for[colors[neighbors[arc]]] = vertex
+        for arc in range(np.uint64(indptr[vertex]), np.uint64(indptr[vertex + 1])):
+            taken_for[np.uint64(colors[np.uint32(neighbors[arc])] + 1)] = vertex
         color = 0
-        while taken_for[color] == vertex or (
+        while taken_for[color + 1] == vertex or (
             color < blockable and blocked[vertex, color >> 6] >> (color & 63) & 1
         ):
             color += 1
