@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import click
 
+from sparsecolor.cli import startup
 from sparsecolor.cli.commands import FailedCheck, commands
 from sparsecolor.cli.schedule import schedule
 from sparsecolor.errors import (
@@ -22,6 +23,7 @@ commands.add_command(schedule)
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Success returns, since a Databricks task takes any exit for a failure."""
+    startup.collect_less_often()
     try:
         commands.main(arguments, "sparsecolor", standalone_mode=False)
     except click.ClickException as error:

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import json
 import os
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -16,6 +14,7 @@ import pyarrow as pa
 
 from sparsecolor import io, launch
 from sparsecolor.arrays.spelling import is_plain
+from sparsecolor.cli import startup
 from sparsecolor.cli.progress import Display
 from sparsecolor.errors import ClusterError, OptionError, OutputError
 from sparsecolor.io.reading import MAX_TEXT_BYTES, Loader
@@ -64,7 +63,7 @@ class Job:
                 self.options["engine"] = "spark"
         else:
             self._may_stay = engine == "auto" and "engine" in flags
-            _skip_optional_imports()
+            startup.skip_optional_imports()
 
         # A new result may replace the previous one, which is read in full before then.
         inputs = [flags[name] for name in _INPUT_FLAGS if flags.get(name)]
@@ -206,27 +205,3 @@ def job(flags: dict[str, Any], **defaults: Any) -> Iterator[Job]:
     """Run a command with its progress shown."""
     with Display(flags["quiet"]).shown() as progress:
         yield Job(flags, progress, **defaults)
-
-
-class _NoPandas:
-    def find_spec(self, name: str, *_: object, **__: object) -> None:
-        if name == "pandas":
-            raise ImportError(name)
-
-
-def _skip_optional_imports() -> None:
-    """Keep Arrow from importing pandas, which takes longer than a small graph does.
-
-    Arrow looks for it once. It looks again only when asked for a pandas object, so this is for the
-    command's own process, and not for a program that calls `main`.
-    """
-    program = Path(sys.argv[0])
-    is_command = "sparsecolor" in (program.stem, program.parent.name)
-    if is_command and "pandas" not in sys.modules:
-        import pyarrow
-
-        sys.meta_path.insert(0, finder := _NoPandas())
-        try:
-            pyarrow.array([])
-        finally:
-            sys.meta_path.remove(finder)
