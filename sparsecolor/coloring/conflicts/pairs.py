@@ -49,10 +49,10 @@ def list_pairs(graph: BlockGraph, bounds: ConflictBounds) -> Image:
 
 
 def item_pairs(block: Block, color: Array, *, most: int) -> Iterator[tuple[Array, Array]]:
-    """Pair each item of a resource with those before it, about `most` pairs at a time."""
+    """Pair each item of a resource with those before it. Batches are a fraction of `most` pairs."""
     resources, items = block.arcs(color == RESOURCE)
     items, earlier = block.vertices.take(items), run_ranks(resources)
-    chunks = np.cumsum(earlier) // max(most, 10_000)
+    chunks = np.cumsum(earlier) // max(most // 8, 10_000)
     for _, arcs in groups(chunks, chunks.max(initial=0) + 1):
         partners = items.take(ranges(arcs - earlier[arcs], earlier[arcs]))
         yield np.repeat(items[arcs], earlier[arcs]), partners

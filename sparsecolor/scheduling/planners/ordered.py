@@ -49,7 +49,9 @@ def plan_in_order(rows: KeyedRows, workers: int) -> tuple[Array, Array]:
 
     def attempt(room: int) -> tuple[Array, Array]:
         last = np.full((len(writers), 2), -1)
-        return _place(bounds, rows.keys, rows.reads, rows.weights, room, workers, last)
+        # Only the batches that fill take up memory.
+        loads = np.zeros((_CELLS_PER_ROW * len(rows.weights) // workers + 64, workers), np.int64)
+        return _place(bounds, rows.keys, rows.reads, rows.weights, room, loads, last)
 
     for room in _rooms(total / workers):
         shortest = min(duration for _, duration in tried.values())
@@ -74,10 +76,10 @@ def _rooms(share: float) -> Iterator[int]:
 
 @kernel
 def _place(
-    bounds: Array, keys: Array, reads: Array, weights: Array, room: int, groups: int, last: Array
+    bounds: Array, keys: Array, reads: Array, weights: Array, room: int, loads: Array, last: Array
 ) -> tuple[Array, Array]:
     """`last` has for each key the cell of its latest use, and that of its latest write."""
-    cells, loads = np.empty(len(weights), np.int64), np.zeros((64, groups), np.int64)
+    cells, groups = np.empty(len(weights), np.int64), loads.shape[1]
     # Each batch points towards the first one from it on that still has room.
     ahead, batches = np.arange(len(weights) + 2), 0
     for row in range(len(weights)):
@@ -92,9 +94,7 @@ def _place(
                     ahead[batch] = ahead[ahead[batch]]
                     batch = ahead[batch]
                 if batch == len(loads):
-                    if loads.size > _CELLS_PER_ROW * len(weights):
-                        return cells, loads[:0]
-                    loads = np.concatenate((loads, np.zeros_like(loads)))
+                    return cells, loads[:0]
                 group = 0
                 for other in range(1, groups):
                     if loads[batch, other] < loads[batch, group]:
