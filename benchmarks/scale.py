@@ -33,14 +33,15 @@ _COLUMNS = ["Colors", "Rounds", "Shuffle MB", "Driver MB", "Worker MB", "Seconds
 
 
 def growth(repeats: int) -> None:
-    """A hundred million Chung-Lu edges and a star of twenty million, on Spark with a 2 GB heap."""
-    with multiprocessing.get_context("spawn").Pool(1) as process:
-        process.apply(_growth, [repeats])
+    """A hundred million Chung-Lu edges on Spark, with two heaps, against one tuned core."""
+    for heap in "10g", "2g":
+        with multiprocessing.get_context("spawn").Pool(1) as process:
+            process.apply(_growth, [heap, repeats])
 
 
-def _growth(repeats: int) -> None:
+def _growth(heap: str, repeats: int) -> None:
     warnings.simplefilter("ignore")
-    spark = start_session(heap="2g")
+    spark = start_session(heap=heap)
     edges = graph(spark, "chung-lu", 100 * MILLION)
     star = stored(
         spark, "star", lambda: spark.range(20 * MILLION).selectExpr("-1L AS src", "id AS dst")
@@ -49,11 +50,12 @@ def _growth(repeats: int) -> None:
         "broadcast": partial(colored, edges),
         "one tuned core": partial(on_one_core, "chung-lu", 100 * MILLION),
         "join": partial(colored, edges, lookup="join"),
-        "star, by join": partial(colored, star, lookup="join"),
+        "a star of twenty million, by join": partial(colored, star, lookup="join"),
     }
     runs = side_by_side(spark, works, repeats)
-    rows = ([name, run.time, *_cells(run)] for name, run in runs.items())
-    table("A hundred million edges", ["Method", "Time", *_COLUMNS], rows)
+    unit = runs["one tuned core"].seconds
+    rows = ([n, run.time, f"{run.seconds / unit:.2f}", *_cells(run)] for n, run in runs.items())
+    table(f"A hundred million edges, heap {heap}", ["Method", "Time", "Ratio", *_COLUMNS], rows)
 
 
 def local_space(spark: SparkSession, repeats: int) -> None:
