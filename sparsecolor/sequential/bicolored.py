@@ -11,6 +11,7 @@ its neighbors' colors there.
 
 import numpy as np
 
+from sparsecolor.arrays.ids import inverse
 from sparsecolor.arrays.jit import Array, kernel
 from sparsecolor.sequential.adjacency import Adjacency, plain
 from sparsecolor.sequential.order import falling, smallest_last
@@ -32,7 +33,8 @@ def solve_bicolored(graph: Adjacency, effort: str, *, stars: bool) -> tuple[Arra
     """
     smallest, earlier = smallest_last(*graph)
     clique = smallest[earlier == np.arange(graph.size)]
-    places = np.arange(graph.size)
+    # Numbered in that order, neighbors lie close together in memory.
+    graph, given, places = graph.induced(smallest), inverse(smallest), np.arange(graph.size)
     floor = fewest_acyclic_colors(places + 1, np.cumsum(earlier))
     # Two colors make stars only if no edge joins two vertices that both have others.
     is_inner = graph.degrees > 1
@@ -40,8 +42,8 @@ def solve_bicolored(graph: Adjacency, effort: str, *, stars: bool) -> tuple[Arra
         floor = max(floor, 3)
 
     # The first start keeps the hubs apart, so its count stops the others before they grow slow.
-    largest = smallest[falling(graph.degrees[smallest])]
-    starts = [(largest, True), (smallest, False), (places, False), (smallest, True)]
+    largest = falling(graph.degrees)
+    starts = [(largest, True), (places, False), (given, False), (places, True)]
     starts += [] if stars else [(largest, False)]
     refinements, steps = _REFINEMENTS[effort]
     best, count = places, graph.size + 1
@@ -64,7 +66,7 @@ def solve_bicolored(graph: Adjacency, effort: str, *, stars: bool) -> tuple[Arra
             order, latest = ahead, colors
             if colors.max() + 1 < count:
                 best, count = colors, int(colors.max()) + 1
-    return best, clique, floor
+    return best[given], clique, floor
 
 
 def fewest_acyclic_colors(vertices: Array, edges: Array) -> int:
