@@ -288,3 +288,9 @@ def test_the_example_in_the_docs_prints_what_they_show(capsys):
     page = (Path(__file__).parents[2] / "docs" / "scheduling.md").read_text()
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
     assert capsys.readouterr().out == re.search(r"```text\n(.*?)```", page, re.DOTALL)[1]
+
+
+def test_a_column_may_be_both_written_and_shared():
+    rows = pa.table({"k": [1, 1, 2, 3], "parent": [None, None, 1, None]})
+    plan = sc.schedule(rows, "k", 4, shared=["k", "parent"], max_batches=1)
+    assert [sorted(sizes) for sizes in plan.report.group_sizes] == [[1, 3]]

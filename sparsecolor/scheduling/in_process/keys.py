@@ -129,14 +129,14 @@ def _values(
 
 
 def _as_one_type(fields: list[Field], columns: Sequence[pa.Array]) -> pa.Array:
-    found = {field: column for field, column in zip(fields, columns, strict=True) if len(column)}
+    found = [(field, column) for field, column in zip(fields, columns, strict=True) if len(column)]
     if not found:
         return pa.array([], pa.int64())
-    for field, column in found.items():
+    for field, column in found:
         if usual_type(column.type) is None:
             raise unjoinable(field, str(column.type))
-    common = key_type({f.name: IdType(usual_type(column.type)) for f, column in found.items()})
-    return pa.concat_arrays([cast_array(c, common.arrow, safe=False) for c in found.values()])
+    common = key_type({f.name: IdType(usual_type(column.type)) for f, column in found})
+    return pa.concat_arrays([cast_array(c, common.arrow, safe=False) for _, c in found])
 
 
 def _number(values: pa.Array) -> Array:
