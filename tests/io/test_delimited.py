@@ -164,7 +164,7 @@ def test_a_bad_row_is_named_with_its_file_and_text(save, line, cause):
         ("src,dst\na,\n,b\n", "Null ids in all: 2"),
         ("# Nodes: 3 Edges: 3\n1\t2\n2\t3\n", "truncated"),
         ("% sym unweighted\n% 3 3 3\n1 2\n", "truncated"),
-        (gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
         (random.Random(0).randbytes(5000), "binary"),
         (b"PK\x03\x04rest", "damaged or locked archive"),
         (CLEAN.encode() + bytes(1), "NUL"),
