@@ -70,7 +70,8 @@ class Loadable(Materialized):
             max_rejected: How many rows that the database refuses may be set aside in the whole
                 load, each with its `transaction`. `LoadResult.rejected` lists them.
             max_retries: How often one commit is tried again after a deadlock, a serialization
-                failure or a lost connection. The pause doubles from 50 ms up to 5 seconds.
+                failure or a lost connection. The pause doubles from 50 ms up to 5 seconds. A
+                refused connection does not count if the load then goes on with fewer writers.
             progress: Whether to print a line to standard error every few seconds. If the logger
                 `sparsecolor` is on at `INFO`, the lines go there.
 
