@@ -19,7 +19,7 @@ from sparsecolor.engine.cluster import Cluster, Table
 from sparsecolor.engine.messages import Inbox, Message, Payloads, Shared
 
 # Relays pay for their shuffle from this many blocks, while a run has at most this many values.
-_MANY_BLOCKS, _SHORT_RUN = 128, 500
+_MANY_BLOCKS, _SHORT_RUN = 128, 2000
 
 
 class Runs(NamedTuple):
@@ -76,9 +76,9 @@ class Exchange:
     group: int  # the blocks in a group, or 1 for no relays
 
     @staticmethod
-    def among(blocks: int, local_space: int) -> "Exchange":
-        """Choose groups such that a relay holds as many values as four blocks send."""
-        is_direct = blocks < _MANY_BLOCKS or local_space > _SHORT_RUN * blocks
+    def among(blocks: int, arcs: int) -> "Exchange":
+        """For blocks of so many `arcs`, choose groups whose relay holds what four blocks send."""
+        is_direct = blocks < _MANY_BLOCKS or arcs > _SHORT_RUN * blocks
         return Exchange(blocks, 1 if is_direct else 2 * math.isqrt(blocks))
 
     @property
