@@ -45,7 +45,7 @@ def color_hessian_graph(
         used += len(classes.colors)
 
     check_recovery(graph, color, heights, direct=direct)
-    _, vertices, edges = np.array(layering.rest.extents).T
+    _, vertices, edges, _ = np.array(layering.rest.extents).T
     floor = fewest_acyclic_colors(vertices, edges)
     return check_coloring(graph, Coloring(color, used, lower_bound=floor, beta=layering.beta))
 

@@ -128,13 +128,8 @@ def check_layers(graph: BlockGraph, layering: Layering) -> None:
 
 
 def _least_sufficient(rest: Remainder, local_space: int) -> int:
-    """Return the least degree whose removal should make the remainder fit.
-
-    Were edges random, one would stay with the square of the share of edge ends that stay.
-    """
-    ends = rest.degrees * rest.counts
-    staying = (ends.sum() - np.cumsum(ends)).astype(float)
-    edges = staying**2 / max(4 * rest.edges, 1)
+    """Return the least degree whose removal should make the remainder fit."""
+    edges = rest.expected_edges()
     vertices = rest.vertices - np.cumsum(rest.counts)
     return int(rest.degrees[np.argmax(np.maximum(edges, vertices) <= 0.7 * local_space)])
 

@@ -33,10 +33,8 @@ def peel_round(graph: BlockGraph, rest: Remainder, beta: int) -> Remainder:
         state, tally = rest.without_light(beta), Payloads()
         trace_by_degree(graph, rest, state)
         if rest.degrees[-1] > beta:
-            layer = rest.num_layers + 1
-            if rest.upper is None and _is_worth_restricting(graph, rest):
-                rest = replace(rest, upper=UpperGraph(layer, graph.restricted(state.capped(0))))
-            ((state, tally),) = recount(graph_from(layer, graph, rest.upper), state)
+            rest = replace(rest, upper=_upper_graph(graph, rest, state, beta))
+            ((state, tally),) = recount(graph_from(rest.num_layers + 1, graph, rest.upper), state)
         after = rest.followed_by(state, tally, 1, beta)
         entry.update(
             vertices=after.vertices,
@@ -107,9 +105,15 @@ def peel(indptr: Array, neighbors: Array, rule: BetaRule, beta: int) -> tuple[Ar
     return layers, degrees, beta
 
 
-def _is_worth_restricting(graph: BlockGraph, rest: Remainder) -> bool:
-    """It costs a pass, which pays if most edges are gone and several rounds are still to come."""
-    return 8 * graph.local_space < rest.edges <= graph.num_edges // 2
+def _upper_graph(graph: BlockGraph, rest: Remainder, state: Values, beta: int) -> UpperGraph | None:
+    """Restricting costs a pass, which pays if it halves the edges and several rounds follow."""
+    expected = int(rest.expected_edges()[rest.degrees <= beta].min(initial=rest.edges))
+    current = graph.num_edges if rest.upper is None else rest.upper.edges
+    if not 8 * graph.local_space < expected <= current // 2:
+        return rest.upper
+    layer = rest.num_layers + 1
+    smaller = graph_from(layer, graph, rest.upper).restricted(state.capped(0), expected)
+    return UpperGraph(layer, smaller, expected, rest.upper)
 
 
 def _own_proofs(

@@ -34,6 +34,7 @@ class Extent(NamedTuple):
     first_layer: int
     vertices: int
     edges: int
+    beta_below: int  # holds for all lower layers
 
 
 class UpperGraph(NamedTuple):
@@ -41,11 +42,15 @@ class UpperGraph(NamedTuple):
 
     first_layer: int
     graph: BlockGraph
+    edges: int  # as expected
+    lower: "UpperGraph | None"  # the one that it was restricted from
 
 
 def graph_from(layer: int, graph: BlockGraph, upper: UpperGraph | None) -> BlockGraph:
     """Return the smallest graph that has all edges within the layers from `layer` upward."""
-    return graph if upper is None or layer < upper.first_layer else upper.graph
+    while upper is not None and layer < upper.first_layer:
+        upper = upper.lower
+    return graph if upper is None else upper.graph
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,7 @@ class Remainder:
     @property
     def extents(self) -> tuple[Extent, ...]:
         """Those of all remainders so far, ending with this one."""
-        return (*self.history, Extent(self.num_layers, self.vertices, self.edges))
+        return (*self.history, Extent(self.num_layers, self.vertices, self.edges, self.beta))
 
     @property
     def layers(self) -> Values:
@@ -86,7 +91,16 @@ class Remainder:
     @property
     def arboricity_bound(self) -> int:
         """A lower bound on α: the largest ⌈m / (n - 1)⌉ of any remainder (definition 3.1)."""
-        return max(-(-edges // max(vertices - 1, 1)) for _, vertices, edges in self.extents)
+        return max(-(-edges // max(vertices - 1, 1)) for _, vertices, edges, _ in self.extents)
+
+    def expected_edges(self) -> Array:
+        """For each of `degrees`, guess the edges that stay once no vertex of up to it does.
+
+        Were edges random, one would stay with the square of the share of edge ends that stay.
+        """
+        ends = self.degrees * self.counts
+        staying = (ends.sum() - np.cumsum(ends)).astype(float)
+        return staying**2 / max(4 * self.edges, 1)
 
     def is_stuck(self, beta: int) -> bool:
         """Tell whether every remaining vertex has more than β neighbors."""

@@ -51,10 +51,10 @@ class CachedBlocks:
         """The `Values.ghosts_of` of what a round on these blocks writes."""
         return self.blocks if self.blocks is self.exports else None
 
-    def restricted(self, blocks: Table, state: Values) -> "CachedBlocks":
+    def restricted(self, routes: Routes, blocks: Table, state: Values) -> "CachedBlocks":
         """Cache smaller `blocks`, whose ghosts are just those for which `state` >= 0."""
         exports = None if self.exports is None else self._with_exports(_restrict, {"state": state})
-        return CachedBlocks.of(self.cluster, self.routes, [blocks], exports)
+        return CachedBlocks.of(self.cluster, routes, [blocks], exports)
 
     def supply(self, inputs: Mapping[str, Values]) -> tuple[dict[str, Reader], list[Table]]:
         """Return a reader for each input, and the tables with the messages that those read."""

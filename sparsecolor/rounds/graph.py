@@ -18,6 +18,7 @@ from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Payload
 from sparsecolor.rounds import ghosts
 from sparsecolor.rounds.blocks.build import open_block, restrict_block
 from sparsecolor.rounds.blocks.layout import Routes
+from sparsecolor.rounds.exchange import Exchange
 from sparsecolor.rounds.trace import Trace
 from sparsecolor.rounds.values import Lookup, Reader, Values
 from sparsecolor.tables import Frame
@@ -171,13 +172,15 @@ class BlockGraph:
         """`send` what `function(vertices, **values)` makes of the vertices that a block reports."""
         return self.send(partial(_on_own, function), values)
 
-    def restricted(self, state: Values) -> "BlockGraph":
+    def restricted(self, state: Values, edges: int) -> "BlockGraph":
         """Return a graph with smaller blocks, for functions that read only where `state` >= 0.
 
-        Every vertex keeps its row and its degree, but other arcs may be gone.
+        Every vertex keeps its row and its degree, but other arcs may be gone. About `edges` stay.
         """
+        exchange = Exchange.among(self.num_blocks, 2 * edges // self.num_blocks)
+        routes = replace(self.routes, layout=replace(self.routes.layout, exchange=exchange))
         blocks = self.send(_restrict, {"state": state})
-        return replace(self, cached=self.cached.restricted(blocks, state))
+        return replace(self, routes=routes, cached=self.cached.restricted(routes, blocks, state))
 
     def to_frame(self, values: Values, schema: pa.Schema, decode: Decoder | None = None) -> Frame:
         """Describe the frame (id, value), with string or 64-bit ids and 32-bit values.

@@ -129,7 +129,9 @@ def test_a_restricted_graph_has_just_the_arcs_within(graph, space, lookup):
     blocks, _, _ = load(graph, local_space=space, lookup=lookup)
     state = blocks.degrees.map(lambda _, degree: degree - 3)
     inputs = {"value": blocks.degrees}
-    sums = blocks.restricted(state).run(sum_neighbors, inputs, combine={"sum": np.add}).values
+    once = blocks.restricted(blocks.degrees.map(lambda _, degree: degree - 2), blocks.num_edges)
+    twice = once.restricted(state, blocks.num_edges)
+    sums = twice.run(sum_neighbors, inputs, combine={"sum": np.add}).values
     within = graph.subgraph(v for v in graph if graph.degree[v] >= 3)
     expected = dict.fromkeys(graph, 0) | {
         v: sum(graph.degree[u] for u in within[v]) for v in within

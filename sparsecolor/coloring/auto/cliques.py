@@ -26,6 +26,7 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.coloring.auto.core import core_of
 from sparsecolor.coloring.auto.progress import Progress
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payloads
+from sparsecolor.partitioning.remainder import graph_from
 from sparsecolor.rounds.blocks.layout import Routes
 from sparsecolor.rounds.graph import BlockResult, MessageSource
 from sparsecolor.sequential.clique import clique_among
@@ -37,6 +38,7 @@ _STEPS_PER_ARC, _LEAST_STEPS = 50, 1_000_000
 
 @dataclass(frozen=True)
 class _Plan:
+    first: int  # below this layer, no vertex has enough out-neighbors
     core: int  # the first layer of the core, which has been searched
     best: int
     beta: int
@@ -55,7 +57,10 @@ def find_clique(progress: Progress) -> Progress:
         return progress
     core, room = core_of(graph, coloring.layering).first_layer, 2 * graph.local_space
     allowance = max(budget.clique_arcs // graph.num_blocks, room // 32)
-    plan = _Plan(core, best, beta, room, min(allowance, _SEARCHES_PER_BLOCK * room))
+    rest = coloring.layering.rest
+    first = max(extent.first_layer for extent in rest.extents if extent.beta_below < best)
+    graph = graph_from(first, graph, rest.upper)
+    plan = _Plan(first, core, best, beta, room, min(allowance, _SEARCHES_PER_BLOCK * room))
     with graph.round("clique") as entry:
         inputs = {"layer": layers, "degree": graph.degrees.capped(max(best, beta)), "color": color}
         chosen = graph.run(partial(_choose, plan=plan), inputs, keep=True)
@@ -86,7 +91,7 @@ def _out_arcs(block: Block, layer: Array, selected: Array) -> tuple[Array, Array
 
 
 def _choose(block: Block, layer: Array, degree: Array, color: Array, *, plan: _Plan) -> BlockResult:
-    eligible = (layer < plan.core) & (degree >= plan.best)
+    eligible = (layer >= plan.first) & (layer < plan.core) & (degree >= plan.best)
     # Ranking reads arcs too. Where they are too many, the highest colors are the likeliest.
     rows = np.flatnonzero(eligible[: block.owned])
     rows = rows[falling(color[rows])]

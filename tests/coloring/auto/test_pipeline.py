@@ -67,11 +67,11 @@ def test_low_effort_only_empties_classes():
 @pytest.mark.slow
 def test_restricting_the_blocks_changes_nothing(monkeypatch, given):
     graph, restricted = skewed_graph(), []
-    options = {"local_space": 300, "given": given, "repair": given is not None}
+    options = {"local_space": 90, "effort": "low", "given": given, "repair": given is not None}
     runs = [Colored(graph, lookup=lookup, **options) for lookup in LOOKUPS]
-    monkeypatch.setattr(BlockGraph, "restricted", lambda blocks, _: restricted.append(1) or blocks)
+    monkeypatch.setattr(BlockGraph, "restricted", lambda blocks, *_: restricted.append(1) or blocks)
     whole = Colored(graph, **options)
-    assert restricted
+    assert len(restricted) > 1
     for run in runs:
         assert run.colors == whole.colors
         assert [e["edges"] for e in run.rounds] == [e["edges"] for e in whole.rounds]
