@@ -7,7 +7,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sparsecolor.session import drop_checkpoint
+from sparsecolor.spark.session import drop_checkpoint
 
 # The least number that is missing from an array of distinct colors.
 _LEAST_FREE = "array_min(array_except(sequence(0, size(taken)), taken))"

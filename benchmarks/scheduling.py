@@ -27,7 +27,7 @@ from benchmarks.harness import (
     table,
 )
 from sparsecolor.scheduling.request import Keys
-from sparsecolor.session import drop_checkpoint
+from sparsecolor.spark.session import drop_checkpoint
 
 WORKERS = 8
 _ENDS = ["src", "dst"]

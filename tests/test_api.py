@@ -279,7 +279,7 @@ def test_many_calls_leave_the_session_as_it_was(spark, monkeypatch):
 
 
 def test_jobs_are_described_and_cancelled_on_an_interrupt(spark):
-    from sparsecolor.session import jobs
+    from sparsecolor.spark.session import jobs
 
     def stall(batches):
         time.sleep(60)

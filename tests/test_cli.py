@@ -12,8 +12,8 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
-from sparsecolor import launch
 from sparsecolor.cli import main
+from sparsecolor.spark import launch
 from tests.public_graphs import FOLDER, REFERENCE, needs_public_graphs
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -8,7 +8,6 @@ import pyarrow as pa
 import pytest
 
 import sparsecolor as sc
-from sparsecolor import session
 from sparsecolor.engine.journal import Journal
 from sparsecolor.engine.resources import Resources
 from sparsecolor.engine.spark import SparkCluster
@@ -16,6 +15,7 @@ from sparsecolor.engine.tables import mapped
 from sparsecolor.errors import DataLostError
 from sparsecolor.io import write_table
 from sparsecolor.rounds.blocks import loading
+from sparsecolor.spark import session
 from sparsecolor.tables import SparkFrame
 from tests.graphs import edges_frame
 from tests.storage.test_filesystem import Serverless

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import pyarrow as pa
 
-from sparsecolor import io, launch
+from sparsecolor import io
 from sparsecolor.cli import startup
 from sparsecolor.cli.progress import Display
 from sparsecolor.errors import ClusterError, OptionError, OutputError
@@ -20,10 +20,11 @@ from sparsecolor.io.beside import read_beside
 from sparsecolor.io.reading import MAX_TEXT_BYTES, Loader
 from sparsecolor.io.tables import Uses
 from sparsecolor.io.writing import output_format
-from sparsecolor.launch import active_session
 from sparsecolor.options import Options
 from sparsecolor.results import ColoringResult, Materialized
 from sparsecolor.rounds.trace import TABLES
+from sparsecolor.spark import launch
+from sparsecolor.spark.launch import active_session
 from sparsecolor.storage.filesystem import is_uri
 from sparsecolor.tables import Frame
 from sparsecolor.tables.ids import IdType

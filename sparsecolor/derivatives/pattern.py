@@ -17,8 +17,8 @@ from sparsecolor.errors import InputError, OptionError, reason
 from sparsecolor.io import frames, id_table, objects
 from sparsecolor.io.reading import Loader
 from sparsecolor.io.text.format import MAX_DECLARED_VERTICES
-from sparsecolor.launch import active_session
 from sparsecolor.options import whole_number
+from sparsecolor.spark.launch import active_session
 from sparsecolor.storage.filesystem import is_uri, storage_for
 from sparsecolor.tables import ArrowFrame, Frame
 from sparsecolor.tables.ids import IdType

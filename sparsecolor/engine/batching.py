@@ -7,8 +7,8 @@ Spark 3.5 has no limit in bytes at all, so there large messages are spaced out w
 
 from pyspark.sql import DataFrame
 
-from sparsecolor import jvm, session
 from sparsecolor.engine.cluster import Batches
+from sparsecolor.spark import jvm, session
 
 _BYTES = "spark.sql.execution.arrow.maxBytesPerBatch"
 _ROWS = "spark.sql.execution.arrow.maxRecordsPerBatch"

@@ -12,13 +12,13 @@ from typing import Any, cast
 
 import pyarrow as pa
 
-from sparsecolor import jvm
 from sparsecolor.engine import bundles, worker
 from sparsecolor.engine.bundles import Spread
 from sparsecolor.engine.cluster import RowWriter, Table, Task
 from sparsecolor.engine.messages import Inbox, deliver
 from sparsecolor.engine.resources import Resources
 from sparsecolor.engine.tables import SparkTable, mapped
+from sparsecolor.spark import jvm
 
 Step = Callable[[Iterable[Any]], Iterable[Any]]
 

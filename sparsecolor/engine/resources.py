@@ -10,9 +10,9 @@ from typing import Any
 from pyspark import cloudpickle
 from pyspark.sql import SparkSession
 
-from sparsecolor import session
 from sparsecolor.engine import batching, tuning
 from sparsecolor.engine.journal import Journal
+from sparsecolor.spark import session
 
 # Blocks share a Spark task, which decodes one at a time, up to this many arcs.
 _TASK_ARCS = 1 << 22

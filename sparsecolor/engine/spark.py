@@ -7,7 +7,6 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from sparsecolor import jvm, session
 from sparsecolor.engine import batching, restart, worker
 from sparsecolor.engine.cluster import Release, RowReader, RowWriter, Table, Task
 from sparsecolor.engine.journal import Journal
@@ -16,6 +15,7 @@ from sparsecolor.engine.rdds import RddRounds
 from sparsecolor.engine.resources import Resources
 from sparsecolor.engine.tables import FrameRounds, SparkTable, frame_of, mapped
 from sparsecolor.errors import ClusterError, InputError, OptionError, WorkDirError
+from sparsecolor.spark import jvm, session
 from sparsecolor.storage.workdir import WorkDir
 from sparsecolor.tables import Frame, SparkFrame
 

@@ -11,12 +11,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sparsecolor import session
 from sparsecolor.arrays.jit import Array
 from sparsecolor.engine import batching, worker
 from sparsecolor.engine.cluster import Batches, Release, RowWriter, Table, Task
 from sparsecolor.engine.messages import DRIVER, Inbox, deliver
 from sparsecolor.engine.resources import Resources
+from sparsecolor.spark import session
 from sparsecolor.tables.ids import spark_type
 
 

@@ -17,7 +17,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from sparsecolor import jvm
+from sparsecolor.spark import jvm
 
 SWITCH = "SPARSECOLOR_TUNE_WORKERS"
 

@@ -10,7 +10,7 @@ from sparsecolor.arrays.spelling import is_plain
 from sparsecolor.errors import InputError
 from sparsecolor.io.graph import Graph, as_graph
 from sparsecolor.io.reading import Loader, graph_of
-from sparsecolor.launch import active_session
+from sparsecolor.spark.launch import active_session
 from sparsecolor.tables import Frame
 from sparsecolor.tables.ids import IdType
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pyarrow as pa
 
 from sparsecolor.errors import DataLostError, SparseColorError, is_from_spark, reason
-from sparsecolor.session import explain
+from sparsecolor.spark.session import explain
 
 
 @contextmanager

@@ -29,7 +29,7 @@ from sparsecolor.io.rows import as_rows
 from sparsecolor.io.tables import Uses, select_ids, stacked_uses, use_table, with_idle_items
 from sparsecolor.io.text.reader import IdsRead, examine_files, read_ids
 from sparsecolor.io.text.whole_rows import read_rows
-from sparsecolor.launch import active_session, default_session
+from sparsecolor.spark.launch import active_session, default_session
 from sparsecolor.storage.filesystem import Entry, Storage, is_uri, storage_for
 from sparsecolor.tables import ArrowFrame, Frame, SparkFrame
 from sparsecolor.tables.ids import IdType

@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from sparsecolor import machine, session
+from sparsecolor import machine
 from sparsecolor.engine.cluster import Cluster
 from sparsecolor.engine.local import Envelope, LocalCluster, LocalTable
-from sparsecolor.launch import default_session
 from sparsecolor.options import DEFAULT_LOCAL_SPACE, Options
 from sparsecolor.problems import Problem
 from sparsecolor.rounds.blocks import loading
 from sparsecolor.rounds.blocks.ingest import InputStats
+from sparsecolor.spark import session
+from sparsecolor.spark.launch import default_session
 from sparsecolor.tables import ArrowFrame, Frame, session_of
 
 if TYPE_CHECKING:

@@ -8,7 +8,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from sparsecolor import session
 from sparsecolor.engine.journal import Journal
 from sparsecolor.engine.restart import restarting
 from sparsecolor.errors import InputError, OptionError, WorkDirError
@@ -21,6 +20,7 @@ from sparsecolor.scheduling.placed import MARK
 from sparsecolor.scheduling.report import ScheduleReport
 from sparsecolor.scheduling.request import Keys, Outcome, Workload, names_in
 from sparsecolor.scheduling.result import Schedule, as_schedule
+from sparsecolor.spark import session
 from sparsecolor.tables import Frame, SparkFrame
 from sparsecolor.tables.given import GivenRows
 from sparsecolor.tables.text_order import DateOrder

@@ -10,13 +10,13 @@ from typing import Any
 from pyspark.sql import SparkSession
 from pyspark.sql import types as T
 
-from sparsecolor import session
 from sparsecolor.errors import OptionError, WorkDirError, warn
-from sparsecolor.launch import default_session
 from sparsecolor.options import Options
 from sparsecolor.scheduling.placed import LABELS
 from sparsecolor.scheduling.report import ScheduleReport
 from sparsecolor.scheduling.result import Schedule
+from sparsecolor.spark import session
+from sparsecolor.spark.launch import default_session
 from sparsecolor.storage.workdir import StoredRows, WorkDir, holds_run
 from sparsecolor.tables import SparkFrame
 

@@ -18,7 +18,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from sparsecolor.errors import reason
-from sparsecolor.session import is_connect
+from sparsecolor.spark.session import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

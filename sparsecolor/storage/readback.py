@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from sparsecolor.session import is_connect
+from sparsecolor.spark.session import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, Observation, SparkSession

@@ -22,7 +22,7 @@ from pyspark.sql import functions as F
 
 from sparsecolor.errors import WorkDirError, reason, warn
 from sparsecolor.options import Options
-from sparsecolor.session import cores, explain
+from sparsecolor.spark.session import cores, explain
 from sparsecolor.storage import older_schedule
 from sparsecolor.storage.filesystem import storage_for
 from sparsecolor.storage.lease import Lease

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from sparsecolor.arrays.csr import offsets, ranges, run_ranks, run_starts
 from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.spelling import ranks, row_ranks
-from sparsecolor.launch import default_session
+from sparsecolor.spark.launch import default_session
 from sparsecolor.tables.frame import Batches, Frame, Source
 from sparsecolor.tables.ids import IdType, cast_array, spark_type, usable, usual_type
 from sparsecolor.tables.lists import split_cells

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from sparsecolor.session import reading_result
+from sparsecolor.spark.session import reading_result
 from sparsecolor.tables.frame import Batches, Frame, Source
 from sparsecolor.tables.ids import IdType, spark_type, usable, usual_type
 from sparsecolor.tables.lists import split_cells

@@ -19,7 +19,7 @@ from pathlib import Path
 import psutil
 
 import sparsecolor as sc
-from sparsecolor import session
+from sparsecolor.spark import session
 from tests.deployment.scenarios import GRAPH, start
 from tests.graphs import edges_frame
 

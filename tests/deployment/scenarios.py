@@ -13,10 +13,10 @@ import pyspark
 from pyspark.sql import SparkSession
 
 import sparsecolor as sc
-from sparsecolor import session
 from sparsecolor.engine import worker
 from sparsecolor.io import write_table
 from sparsecolor.io.reading import Loader
+from sparsecolor.spark import session
 from sparsecolor.storage import lease
 from sparsecolor.storage.filesystem import storage_for
 from tests import typed_ids

@@ -2,8 +2,8 @@ import pyarrow as pa
 import pyspark
 import pytest
 
-from sparsecolor import session
 from sparsecolor.engine import batching
+from sparsecolor.spark import session
 
 
 def batch_sizes(spark, rows, properties):

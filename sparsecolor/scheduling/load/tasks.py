@@ -12,7 +12,6 @@ from pyspark import cloudpickle
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sparsecolor import session
 from sparsecolor.errors import DataLostError, LoadError, OptionError, SparseColorError, reason
 from sparsecolor.scheduling.load.client import Client, Crowded
 from sparsecolor.scheduling.load.ledger import Ledger
@@ -20,6 +19,7 @@ from sparsecolor.scheduling.load.runners import Chunks, Runner, Value, runs
 from sparsecolor.scheduling.load.target import Secrets
 from sparsecolor.scheduling.load.writers import Load, Writers
 from sparsecolor.scheduling.placed_on_spark import PlacedOnSpark
+from sparsecolor.spark import session
 from sparsecolor.tables import Frame, SparkFrame
 
 

@@ -8,7 +8,6 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from sparsecolor import session
 from sparsecolor.arrays.jit import Array
 from sparsecolor.engine.cluster import Release
 from sparsecolor.engine.spark import SparkCluster
@@ -21,6 +20,7 @@ from sparsecolor.scheduling.planners import bidding, buckets, ordered, ownership
 from sparsecolor.scheduling.planners.packing import close_gaps, is_near, rank
 from sparsecolor.scheduling.planners.rows import Placement
 from sparsecolor.scheduling.request import Outcome, Workload
+from sparsecolor.spark import session
 from sparsecolor.tables import ArrowFrame, SparkFrame
 
 

@@ -11,12 +11,12 @@ from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from sparsecolor import session
 from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.scheduling.on_spark.keys import KeySpace, column_of
 from sparsecolor.scheduling.on_spark.locks import with_locks
 from sparsecolor.scheduling.on_spark.snapshot import Snapshot
 from sparsecolor.scheduling.request import Field, Workload, check_order
+from sparsecolor.spark import session
 from sparsecolor.tables.text_order import spark_sort_keys
 
 # Spark numbers the rows of each partition from the partition's index, shifted by this much.

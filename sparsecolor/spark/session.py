@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING
 
-from sparsecolor import jvm
 from sparsecolor.errors import (
     ClusterError,
     DataLostError,
@@ -17,6 +16,7 @@ from sparsecolor.errors import (
     WorkDirError,
     reason,
 )
+from sparsecolor.spark import jvm
 
 # A run in the process imports no Spark, and the pyspark-client distribution has no SparkContext.
 if TYPE_CHECKING:

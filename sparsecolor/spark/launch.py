@@ -16,7 +16,7 @@ from typing import IO, TYPE_CHECKING
 
 from sparsecolor import machine
 from sparsecolor.errors import ClusterError
-from sparsecolor.session import is_connect
+from sparsecolor.spark.session import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -1,0 +1,1 @@
+"""Starting Spark, what differs under Spark Connect, and every private call into Spark."""
