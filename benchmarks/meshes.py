@@ -14,7 +14,7 @@ import sparsecolor as sc
 from benchmarks import one_core, peers
 from benchmarks.harness import MILLION, colored, facts_of, side_by_side, stored, table
 from benchmarks.shapes import SHAPES, shape
-from sparsecolor.sequential.greedy import color_around
+from sparsecolor.sequential.greedy import dsatur
 
 _COUNTS = ["Smallest-last", "DSATUR", "Colors", "Lower bound", "Rounds"]
 _SMALL, _PARTS = 100_000, 20
@@ -98,7 +98,7 @@ def _ours(solve: Callable[..., Any], source: Any, options: dict[str, Any]) -> li
 def sequential_counts(ends: np.ndarray) -> list[int]:
     size = int(ends.max()) + 1
     graph = one_core.adjacency(np.ascontiguousarray(ends.T, np.int32), size)
-    colorings = one_core.smallest_last(*graph), color_around(*graph, np.zeros((size, 0), np.uint64))
+    colorings = one_core.smallest_last(*graph), dsatur(*graph, np.zeros((size, 0), np.uint64))
     return [int(colors.max()) + 1 for colors in colorings]
 
 

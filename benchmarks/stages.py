@@ -12,7 +12,7 @@ from benchmarks.meshes import DENSE, MESHES
 from benchmarks.shapes import SHAPES, shape
 from sparsecolor.coloring.auto import pipeline
 from sparsecolor.coloring.auto.pipeline import STAGES, improve
-from sparsecolor.coloring.auto.progress import Progress
+from sparsecolor.coloring.auto.stage import Progress
 
 _MILLIONS_OF_EDGES = {
     "Chung-Lu": 10,

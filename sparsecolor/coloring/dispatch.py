@@ -12,12 +12,12 @@ from sparsecolor.coloring.auto.pipeline import auto
 from sparsecolor.coloring.balance import balance
 from sparsecolor.coloring.check import check_coloring
 from sparsecolor.coloring.conflicts.items import color_items
+from sparsecolor.coloring.constraints.fit import Constraints
+from sparsecolor.coloring.constraints.forbidden import Forbidden
 from sparsecolor.coloring.given import NOTHING_FIXED, Numbering, count_changes, fix_colors
 from sparsecolor.coloring.paper.derandomized import derandomized, superlinear
 from sparsecolor.coloring.paper.linear import linear
 from sparsecolor.coloring.paper.linial import quadratic, superquadratic
-from sparsecolor.coloring.slots.fit import Slots
-from sparsecolor.coloring.slots.forbidden import Forbidden
 from sparsecolor.coloring.state import Classes, Coloring, without_gaps
 from sparsecolor.options import Options
 from sparsecolor.rounds.graph import BlockGraph
@@ -42,14 +42,14 @@ def color_problem(
     has_items: bool,
     repair: bool,
 ) -> tuple[Coloring, Classes]:
-    """Color a graph or a table, and then fit the colors to the slots, if there are any."""
+    """Color a graph or a table, and then fit the colors to the constraints, if there are any."""
     solve, count = color_table if has_items else color_graph, options.num_colors
     if count is None and not forbidden.pairs:
         return solve(graph, options, given, repair)
     kept = given.map(partial(_within, count)) if given and repair and count else given
     start, classes = solve(graph, replace(options, balance=False), kept, repair)
-    slots = Slots(graph, options, has_items, kept, repair, forbidden, start)
-    coloring, classes = slots.fit(classes)
+    constraints = Constraints(graph, options, has_items, kept, repair, forbidden, start)
+    coloring, classes = constraints.fit(classes)
     if given and repair:
         changes = count_changes(graph, given, coloring.color)
         coloring = replace(coloring, details=coloring.details | changes)

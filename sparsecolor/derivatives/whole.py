@@ -13,7 +13,7 @@ from sparsecolor.options import Options
 from sparsecolor.sequential.adjacency import Adjacency
 from sparsecolor.sequential.bicolored import solve_bicolored
 from sparsecolor.sequential.ejection import empty_classes
-from sparsecolor.sequential.greedy import color_around, first_fit
+from sparsecolor.sequential.greedy import dsatur, first_fit
 from sparsecolor.sequential.order import falling, smallest_last
 from sparsecolor.sequential.solve import solve_core
 
@@ -77,7 +77,7 @@ def color_symmetric(pattern: sparse.csr_array, options: Options, *, stars: bool)
 def _search_briefly(graph: Adjacency, colors: Array, clique: Array) -> tuple[Array, Array]:
     """Try DSATUR, smallest-last and ejection chains, for a time in line with the graph's size."""
     blocked = graph.nothing_blocked()
-    colors = min(colors, color_around(*graph, blocked), key=_count)
+    colors = min(colors, dsatur(*graph, blocked), key=_count)
     if _count(colors) > len(clique):
         order, earlier = smallest_last(*graph)
         clique = max(clique, order[earlier == np.arange(graph.size)], key=len)

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import pyarrow as pa
 
+from sparsecolor.coloring.constraints.forbidden import Forbidden, load_forbidden
 from sparsecolor.coloring.dispatch import color_problem
 from sparsecolor.coloring.given import BadColors
-from sparsecolor.coloring.slots.forbidden import Forbidden, load_forbidden
 from sparsecolor.engine.cluster import Release
 from sparsecolor.engine.restart import restarting
 from sparsecolor.errors import InputError, OptionError, VerificationError, warn

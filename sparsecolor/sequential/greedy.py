@@ -63,7 +63,7 @@ _SATURATION, _RANK, _FIRST_WORD, _WORDS = range(4)
 _COLORED = -1
 
 
-def color_around(indptr: Array, neighbors: Array, blocked: Array, forced_by: int = 0) -> Array:
+def dsatur(indptr: Array, neighbors: Array, blocked: Array, forced_by: int = 0) -> Array:
     """Color a symmetric graph by DSATUR (Brélaz, 1979), and return its (n,) colors.
 
     The next vertex is the one with the most colors forbidden. Ties go to the highest degree,

@@ -10,7 +10,7 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.sequential.adjacency import Adjacency
 from sparsecolor.sequential.clique import clique_among
 from sparsecolor.sequential.ejection import eject
-from sparsecolor.sequential.greedy import color_around, first_fit
+from sparsecolor.sequential.greedy import dsatur, first_fit
 from sparsecolor.sequential.order import big_classes_first, falling, smallest_last
 from sparsecolor.sequential.prng import Stream
 from sparsecolor.sequential.tabu import tabu_search
@@ -121,7 +121,7 @@ class _Solver:
             self.clique, self.lower_bound = larger, len(larger)
         elif self.lower_bound == 2:
             # DSATUR needs a third color only if there is an odd cycle.
-            colors = color_around(*self.graph, self.graph.nothing_blocked())
+            colors = dsatur(*self.graph, self.graph.nothing_blocked())
             if _count(colors) > 2:
                 self.lower_bound = 3
             else:
@@ -133,7 +133,7 @@ class _Solver:
         """Try DSATUR, largest-first, and the given order, which suits stencils and schedules."""
         if self.solved:
             return
-        self.offer(color_around(*self.graph, self.graph.nothing_blocked()))
+        self.offer(dsatur(*self.graph, self.graph.nothing_blocked()))
         for order in falling(self.given.degrees), np.arange(self.given.size):
             if not self.solved:
                 self.offer(_fit(self.given, order)[self.order[: self.graph.size]])

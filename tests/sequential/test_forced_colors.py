@@ -5,7 +5,7 @@ import random
 import networkx as nx
 from hypothesis import given
 
-from sparsecolor.sequential.greedy import color_around
+from sparsecolor.sequential.greedy import dsatur
 from tests.graphs import graphs, seeds
 from tests.sequential.sample_graphs import pack_blocked
 
@@ -13,7 +13,7 @@ from tests.sequential.sample_graphs import pack_blocked
 def forced(graph, allowed, palette):
     matrix = nx.to_scipy_sparse_array(graph, range(len(graph)), format="csr")
     blocked = pack_blocked([set(range(palette)) - colors for colors in allowed], 1)
-    return color_around(matrix.indptr, matrix.indices, blocked, palette).tolist()
+    return dsatur(matrix.indptr, matrix.indices, blocked, palette).tolist()
 
 
 def slowly_forced(graph, allowed):

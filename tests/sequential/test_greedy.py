@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies
 
-from sparsecolor.sequential.greedy import color_around, count_blocked, first_fit
+from sparsecolor.sequential.greedy import count_blocked, dsatur, first_fit
 from tests.sequential.sample_graphs import (
     from_edges,
     is_proper,
@@ -59,16 +59,16 @@ def test_first_fit_needs_only_the_earlier_neighbors(graph):
 
 
 @given(small_graphs(), strategies.sampled_from([(0, 0), (8, 1), (70, 2), (128, 3)]))
-def test_color_around_equals_the_obvious_dsatur(graph, colors_and_words):
+def test_dsatur_equals_the_obvious_one(graph, colors_and_words):
     palette, words = colors_and_words
     blocked = random_blocked(graph.size, palette, 0.9)
-    colors = color_around(*graph, pack_blocked(blocked, words))
+    colors = dsatur(*graph, pack_blocked(blocked, words))
     assert colors.tolist() == slow_dsatur(rows_of(graph), blocked)
 
 
-def test_color_around_equals_the_obvious_dsatur_with_many_colors():
+def test_dsatur_equals_the_obvious_one_with_many_colors():
     graph = random_graph(200, 0.95)
-    colors = color_around(*graph, graph.nothing_blocked())
+    colors = dsatur(*graph, graph.nothing_blocked())
     assert colors.max() >= 64
     assert colors.tolist() == slow_dsatur(rows_of(graph), [set()] * graph.size)
 
@@ -76,7 +76,7 @@ def test_color_around_equals_the_obvious_dsatur_with_many_colors():
 def test_leaves_of_a_large_clique_take_the_smallest_free_color():
     clique = np.argwhere(np.ones((150, 150)))
     graph = from_edges(300, np.vstack([clique, [(v, 150 + v) for v in range(150)]]))
-    colors = color_around(*graph, graph.nothing_blocked())
+    colors = dsatur(*graph, graph.nothing_blocked())
     assert colors.tolist() == [*range(150), 1] + [0] * 149
 
 
@@ -85,11 +85,11 @@ def test_colors_beyond_a_full_table_are_free(words):
     graph = from_edges(3, [(0, 1)])
     blocked = pack_blocked([range(64 * words)] * 3, words)
     assert count_blocked(blocked).tolist() == [64 * words] * 3
-    assert (color_around(*graph, blocked) - 64 * words).tolist() == [0, 1, 0]
+    assert (dsatur(*graph, blocked) - 64 * words).tolist() == [0, 1, 0]
 
 
-def test_color_around_finds_the_three_colors_of_a_triangulated_grid():
+def test_dsatur_finds_the_three_colors_of_a_triangulated_grid():
     graph = triangulated_grid(200)
-    colors = color_around(*graph, graph.nothing_blocked())
+    colors = dsatur(*graph, graph.nothing_blocked())
     assert is_proper(graph, colors)
     assert colors.max() == 2

@@ -12,8 +12,8 @@ import numpy as np
 from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.jit import Array
 from sparsecolor.coloring.auto.palette_search import PaletteSearch
-from sparsecolor.coloring.auto.progress import Progress
 from sparsecolor.coloring.auto.speculative import Palettes, color_layers
+from sparsecolor.coloring.auto.stage import Progress
 from sparsecolor.coloring.auto.surroundings import bring_within, empty_small_classes
 from sparsecolor.coloring.state import Classes, tally_colors
 from sparsecolor.rounds.communities import find_communities, regroup

@@ -24,7 +24,7 @@ from sparsecolor.arrays.csr import (
 )
 from sparsecolor.arrays.jit import Array
 from sparsecolor.coloring.auto.core import core_of
-from sparsecolor.coloring.auto.progress import Progress
+from sparsecolor.coloring.auto.stage import Progress
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payloads
 from sparsecolor.partitioning.remainder import graph_from
 from sparsecolor.rounds.blocks.layout import Routes

@@ -21,7 +21,7 @@ from sparsecolor.rounds.graph import BlockGraph, BlockResult
 from sparsecolor.rounds.values import Values
 from sparsecolor.sequential.adjacency import Adjacency
 from sparsecolor.sequential.ejection import empty_classes
-from sparsecolor.sequential.greedy import color_around, first_fit
+from sparsecolor.sequential.greedy import dsatur, first_fit
 from sparsecolor.sequential.order import smallest_last
 from sparsecolor.sequential.solve import ATTEMPTS, solve_core
 
@@ -111,7 +111,7 @@ def _color_around_fixed(core: Subgraph, effort: str) -> Array:
     colors = core.fields["fixed"].copy()
     free = np.flatnonzero(colors < 0)
     rest, blocked = Adjacency.of(core.indptr, core.neighbors).induced(free), core.blocked[free]
-    candidates = color_around(*rest, blocked), first_fit(*rest, smallest_last(*rest)[0], blocked)
+    candidates = dsatur(*rest, blocked), first_fit(*rest, smallest_last(*rest)[0], blocked)
     best = min(candidates, key=lambda candidate: candidate.max(initial=0))
     while (top := best.max(initial=0)) and _EJECTION_STEPS[effort]:
         fewer = empty_classes(*rest, best, blocked, top, _EJECTION_STEPS[effort])

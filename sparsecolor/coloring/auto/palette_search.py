@@ -1,6 +1,6 @@
 """Telling from the losers of each round whether the chains will end within their palette."""
 
-from sparsecolor.coloring.auto.progress import Progress
+from sparsecolor.coloring.auto.stage import Progress
 
 # The chains have stalled when this many rounds leave more than this share of the losers.
 _PATIENCE, _STALLED = 4, 0.66

@@ -14,10 +14,10 @@ from sparsecolor.coloring.auto.cliques import find_clique
 from sparsecolor.coloring.auto.contraction import quotient_edges
 from sparsecolor.coloring.auto.core import Core, color_core, core_of
 from sparsecolor.coloring.auto.merging import find_twins
-from sparsecolor.coloring.auto.progress import Progress
 from sparsecolor.coloring.auto.propagation import propagate
 from sparsecolor.coloring.auto.regions import cut_into_regions
 from sparsecolor.coloring.auto.speculative import Palettes, color_layers
+from sparsecolor.coloring.auto.stage import Progress
 from sparsecolor.coloring.given import NOTHING_FIXED, Fixed, Numbering
 from sparsecolor.coloring.state import Classes, Coloring, tally_colors
 from sparsecolor.engine.messages import Payload

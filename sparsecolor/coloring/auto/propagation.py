@@ -15,13 +15,13 @@ from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.csr import distinct, sum_by_key
 from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.subgraph import Subgraph, induced
-from sparsecolor.coloring.auto.progress import Draft, Progress
+from sparsecolor.coloring.auto.stage import Draft, Progress
 from sparsecolor.coloring.state import Classes, tally_colors
 from sparsecolor.engine.messages import Payload
 from sparsecolor.rounds import gather
 from sparsecolor.rounds.graph import BlockResult
 from sparsecolor.sequential.adjacency import Adjacency
-from sparsecolor.sequential.greedy import color_around
+from sparsecolor.sequential.greedy import dsatur
 
 # Waves that leave more than this share of the vertices have failed.
 _LEFT = 0.1
@@ -84,7 +84,7 @@ def _force(palette: int, is_seed: bool, _: int, region: Subgraph) -> Payload:
     graph = Adjacency.of(region.indptr, region.neighbors)
     blocked = np.bitwise_or.reduce(region.blocked, axis=1, keepdims=True)
     if is_seed:
-        own = color_around(*graph, graph.nothing_blocked())
+        own = dsatur(*graph, graph.nothing_blocked())
         # A pattern has classes of about one size, and the region's rim adds a few small ones.
         sizes = np.bincount(own)
         if (needed := int(np.count_nonzero(2 * sizes > sizes.max()))) > palette:
@@ -97,7 +97,7 @@ def _force(palette: int, is_seed: bool, _: int, region: Subgraph) -> Payload:
         others = (1 << palette) - 1 & ~(1 << own[seed])
         blocked[seed, 0] |= others.view(np.uint64)
         blocked &= np.uint64((1 << palette) - 1)
-    color = color_around(*graph, blocked, forced_by=palette)
+    color = dsatur(*graph, blocked, forced_by=palette)
     return {"vertices": region.vertices[color >= 0], "color": color[color >= 0]}
 
 

@@ -14,7 +14,7 @@ from sparsecolor.arrays.ids import mix, scale
 from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.subgraph import Subgraph, induced
 from sparsecolor.coloring.auto.contraction import grow_clusters, quotient_edges, wanted_ball
-from sparsecolor.coloring.auto.progress import Progress
+from sparsecolor.coloring.auto.stage import Progress
 from sparsecolor.engine.messages import Payload
 from sparsecolor.rounds import gather
 from sparsecolor.rounds.communities import Regions

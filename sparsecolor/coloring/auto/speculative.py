@@ -27,7 +27,7 @@ from sparsecolor.partitioning.remainder import UpperGraph, graph_from
 from sparsecolor.rounds import gather
 from sparsecolor.rounds.graph import BlockFunction, BlockGraph, BlockResult
 from sparsecolor.rounds.values import Values
-from sparsecolor.sequential.greedy import color_around
+from sparsecolor.sequential.greedy import dsatur
 from sparsecolor.sequential.order import falling
 
 # A vertex chooses among one more free color for every five neighbors that may be choosing too. A
@@ -192,7 +192,7 @@ def _try_colors(
 
 
 def _settle(_: int, pending: Subgraph) -> Payload:
-    colors = color_around(pending.indptr, pending.neighbors, pending.blocked)
+    colors = dsatur(pending.indptr, pending.neighbors, pending.blocked)
     return {"vertices": pending.vertices, "colors": colors}
 
 

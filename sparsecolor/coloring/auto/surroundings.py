@@ -14,14 +14,14 @@ from sparsecolor.arrays.csr import narrow
 from sparsecolor.arrays.ids import mix, scale
 from sparsecolor.arrays.jit import Array
 from sparsecolor.arrays.subgraph import Subgraph, pack_fragment
-from sparsecolor.coloring.auto.progress import Progress
+from sparsecolor.coloring.auto.stage import Progress
 from sparsecolor.coloring.state import Classes, tally_colors, without_gaps
 from sparsecolor.engine.messages import Payload
 from sparsecolor.rounds import gather
 from sparsecolor.rounds.graph import BlockResult
 from sparsecolor.sequential.adjacency import Adjacency
 from sparsecolor.sequential.ejection import empty_classes
-from sparsecolor.sequential.greedy import color_around
+from sparsecolor.sequential.greedy import dsatur
 from sparsecolor.sequential.traversal import breadth_first
 
 # Classes count as small while they hold at most this share of the vertices together.
@@ -137,7 +137,7 @@ def _empty_region(target: int, steps_per_arc: int, _: int, region: Subgraph) -> 
     steps = steps_per_arc * len(region.neighbors) + _LEAST_STEPS
     graph = Adjacency.of(region.indptr, region.neighbors)
     # Where the surroundings leave no choice, starting afresh finds it sooner than chains do.
-    fresh, component = color_around(*graph, region.blocked), breadth_first(graph).component
+    fresh, component = dsatur(*graph, region.blocked), breadth_first(graph).component
     is_worse = np.bincount(component, fresh >= target) > 0
     start = np.where(is_worse[component], old, fresh)
     new = empty_classes(*graph, start, region.blocked, target, steps)

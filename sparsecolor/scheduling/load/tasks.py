@@ -55,7 +55,7 @@ class Tasks(Runner):
     def _write(self, load: Load, client: Client, batches: range) -> bool:
         """Run one job. If its tasks were in each other's way, allow fewer and return False."""
         groups, throttle = max(len(self.sizes[batch]) for batch in batches), client.throttle
-        tasks = min(self._slots, groups, throttle.allowed) if len(batches) == 1 else 1
+        tasks = min(self._cores, groups, throttle.allowed) if len(batches) == 1 else 1
         where = f"batch {batches[0]} to {batches[-1]}" if batches[1:] else f"batch {batches[0]}"
         work, started = partial(_write, load, throttle.allowed, tasks), time.monotonic()
         try:
@@ -89,7 +89,7 @@ class Tasks(Runner):
     def _rows(self, batches: list[int]) -> DataFrame:
         groups = max(map(len, self.sizes), default=1)
         span = range(min(batches, default=0), max(batches, default=0) + 1)
-        rows = self.placed.for_writers(span, groups, min(groups, self._slots))
+        rows = self.placed.for_writers(span, groups, min(groups, self._cores))
         return rows if len(span) == len(batches) else rows.where(F.col("batch").isin(batches))
 
     def _gather(self, rows: DataFrame, work: Callable[[Chunks], Value], what: str) -> list[Value]:
@@ -98,7 +98,7 @@ class Tasks(Runner):
             return [pickle.loads(value) for (value,) in rows.mapInArrow(task, "v binary").collect()]
 
     @cached_property
-    def _slots(self) -> int:
+    def _cores(self) -> int:
         """Count the tasks that run at once. Connect tells that only by how it splits a range."""
         spark = self.placed.table.sparkSession
         cores = session.cores(spark)

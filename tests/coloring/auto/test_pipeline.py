@@ -6,7 +6,7 @@ import pytest
 
 from sparsecolor import OptionError, VerificationError
 from sparsecolor.coloring.auto.pipeline import auto
-from sparsecolor.coloring.auto.progress import BUDGETS
+from sparsecolor.coloring.auto.stage import BUDGETS
 from sparsecolor.coloring.check import check_coloring
 from sparsecolor.rounds.graph import BlockGraph
 from sparsecolor.rounds.values import Values

@@ -19,8 +19,8 @@ from sparsecolor.coloring.check import check_coloring
 from sparsecolor.coloring.conflicts import RESOURCE, item_id, pairs, resource_id
 from sparsecolor.coloring.conflicts.bounds import find_bounds
 from sparsecolor.coloring.conflicts.items import color_items, move_items
+from sparsecolor.coloring.constraints.forbidden import Forbidden
 from sparsecolor.coloring.given import Fixed
-from sparsecolor.coloring.slots.forbidden import Forbidden
 from sparsecolor.coloring.state import Classes, tally_colors
 from sparsecolor.engine.messages import Payloads
 from sparsecolor.options import Effort, Options

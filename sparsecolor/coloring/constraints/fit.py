@@ -1,4 +1,4 @@
-"""From a coloring to one that fits the slots: no forbidden color, and each of `num_colors` in use.
+"""From a coloring to one with no forbidden color, and with each of `num_colors` in use.
 
 Classes first trade colors. The vertices that still have a forbidden one are colored anew, and if
 that takes too many colors, all are. The classes are then evened out, the empty ones included.
@@ -15,9 +15,9 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.coloring.balance import Palette, balance
 from sparsecolor.coloring.check import check_coloring
 from sparsecolor.coloring.conflicts.check import check_items
+from sparsecolor.coloring.constraints.anchors import Anchored
+from sparsecolor.coloring.constraints.forbidden import EXAMPLES, Forbidden, trade_colors
 from sparsecolor.coloring.given import BadColors
-from sparsecolor.coloring.slots.anchors import Anchored
-from sparsecolor.coloring.slots.forbidden import EXAMPLES, Forbidden, trade_colors
 from sparsecolor.coloring.state import Classes, Coloring, tally_colors
 from sparsecolor.engine.messages import Payload, Payloads
 from sparsecolor.errors import OptionError, VerificationError, warn
@@ -27,7 +27,7 @@ from sparsecolor.rounds.values import Values
 
 
 @dataclass
-class Slots:
+class Constraints:
     """A problem with `num_colors` or `forbidden`. With `repair`, a `given` color may give way."""
 
     graph: BlockGraph
@@ -79,7 +79,7 @@ class Slots:
             "given": self.given or Values.constant(-1),
             "forbidden": self.forbidden.pairs,
         }
-        with self.graph.round("slots"):
+        with self.graph.round("constraints"):
             combine = {"color": np.minimum, "fixed": np.minimum}
             return self.graph.run(_review, inputs, combine=combine, tally=tally_colors)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import sparsecolor as sc
 from sparsecolor.cli import main
-from sparsecolor.coloring.slots import anchors
+from sparsecolor.coloring.constraints import anchors
 from tests.graphs import LOOKUPS, assert_proper, graphs, public, seeds
 from tests.public_graphs import needs_public_graphs
 

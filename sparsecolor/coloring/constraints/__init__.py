@@ -1,0 +1,1 @@
+"""The constraints `num_colors` and `forbidden`, built on given colors and on balancing."""

@@ -1,1 +1,0 @@
-"""Fixed slots: `num_colors` and `forbidden`, built on given colors and on balancing."""
