@@ -19,6 +19,8 @@ FORMATS = (
     *("jsonl", "xlsx", *MARKUP, "parquet", "orc", "table"),
 )
 
+# As the ending of a text file's name, these settle nothing.
+_LEFT_TO_CONTENT = ("edgelist", "csv", "tsv", "matrix", "xlsx", "parquet", "orc")
 _ALIASES = {
     **dict.fromkeys(("snap", "konect", "text", "txt"), "edgelist"),
     **dict.fromkeys(("col", "clq"), "dimacs"),
@@ -78,7 +80,7 @@ def text_format(path: str, lines: Sequence[str], complete: bool) -> str:
     if re.fullmatch(r"\s*p\s+[a-zA-Z]+\s+[0-9]+\s+[0-9]+\s*", statement):
         return "dimacs"
     by_name = suffix_format(path)
-    if by_name in ("dimacs", "metis", "mtx", "jsonl", "adjlist", "groups", "sif", *MARKUP):
+    if by_name is not None and by_name not in _LEFT_TO_CONTENT:
         return by_name
     return "metis" if _is_metis(lines, complete) else "edgelist"
 
