@@ -26,9 +26,8 @@ def spark(tmp_path_factory):
         SparkSession.builder.master("local[2]")
         .config("spark.driver.bindAddress", "127.0.0.1")
         .config("spark.driver.memory", "2g")
-        # Tests are too short to repay the optimizing compiler, generated code or 200 partitions.
+        # Tests are too short to repay the optimizing compiler or 200 partitions.
         .config("spark.driver.defaultJavaOptions", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
-        .config("spark.sql.codegen.wholeStage", "false")
         .config("spark.sql.shuffle.partitions", "3")
         .config("spark.ui.enabled", "false")
         .config("spark.ui.showConsoleProgress", "false")
