@@ -32,6 +32,7 @@ RUNS = {
         keys=["src", "dst", "third"],
         workers=2,
         local_space=100,
+        engine="spark",  # So few rows would be planned on the driver, which no kill reaches.
         **more,
     ),
 }
