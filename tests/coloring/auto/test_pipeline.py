@@ -67,7 +67,7 @@ def test_low_effort_only_empties_classes():
 @pytest.mark.slow
 def test_restricting_the_blocks_changes_nothing(monkeypatch, given):
     graph, restricted = skewed_graph(), []
-    options = {"local_space": 90, "effort": "low", "given": given, "repair": given is not None}
+    options = {"local_space": 90, "given": given, "repair": given is not None}
     runs = [Colored(graph, lookup=lookup, **options) for lookup in LOOKUPS]
     monkeypatch.setattr(BlockGraph, "restricted", lambda blocks, *_: restricted.append(1) or blocks)
     whole = Colored(graph, **options)
