@@ -12,7 +12,7 @@ from pyspark import cloudpickle
 from sparsecolor.coloring.dispatch import color_graph
 from sparsecolor.engine.local import LocalCluster, LocalTable
 from sparsecolor.options import Options
-from sparsecolor.rounds.blocks import loading
+from sparsecolor.rounds import loading
 from sparsecolor.rounds.blocks.ingest import EDGE, VERTEX
 from sparsecolor.tables import ArrowFrame
 

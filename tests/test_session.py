@@ -14,7 +14,7 @@ from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.engine.tables import mapped
 from sparsecolor.errors import DataLostError
 from sparsecolor.io import write_table
-from sparsecolor.rounds.blocks import loading
+from sparsecolor.rounds import loading
 from sparsecolor.spark import session
 from sparsecolor.tables import SparkFrame
 from tests.graphs import edges_frame

@@ -1,6 +1,6 @@
 """Files and objects in, results out."""
 
-from sparsecolor.io.detection import FORMATS
+from sparsecolor.io.formats import FORMATS
 from sparsecolor.io.graph import Graph, as_graph
 from sparsecolor.io.reading import graph_of, read_graph, uses_of
 from sparsecolor.io.tables import id_table

@@ -16,10 +16,10 @@ from sparsecolor.errors import InputError, OptionError
 from sparsecolor.io import catalog, files
 from sparsecolor.io.column_choice import choose
 from sparsecolor.io.columnar import Chooser, read_on_driver
-from sparsecolor.io.detection import columnar_format, named_format
 from sparsecolor.io.end_rules import Sampler
 from sparsecolor.io.failures import reported_as
 from sparsecolor.io.files import Files
+from sparsecolor.io.formats import columnar_format, named_format
 from sparsecolor.io.frames import text_sample
 from sparsecolor.io.graph import Graph, as_graph, from_ends
 from sparsecolor.io.input_types import PathLike

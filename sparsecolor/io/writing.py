@@ -15,8 +15,8 @@ import pyarrow as pa
 
 from sparsecolor.errors import OptionError, OutputError, warn
 from sparsecolor.io import catalog, files
-from sparsecolor.io.detection import suffix_format
 from sparsecolor.io.failures import reported_as
+from sparsecolor.io.formats import suffix_format
 from sparsecolor.io.request import VALUE_COLUMNS
 from sparsecolor.io.text.rendering import (
     NEEDS_ESCAPE,

@@ -15,7 +15,7 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.engine.cluster import Cluster, Table
 from sparsecolor.engine.journal import RoundEntry
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Payloads
-from sparsecolor.rounds import ghosts
+from sparsecolor.rounds.blocks import ghosts
 from sparsecolor.rounds.blocks.build import open_block, restrict_block
 from sparsecolor.rounds.blocks.layout import Routes
 from sparsecolor.rounds.exchange import Exchange

@@ -15,7 +15,8 @@ from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.csr import find, sum_by_key
 from sparsecolor.arrays.jit import Array
 from sparsecolor.engine.messages import Message, Payloads
-from sparsecolor.rounds.blocks import ingest, loading
+from sparsecolor.rounds import loading
+from sparsecolor.rounds.blocks import ingest
 from sparsecolor.rounds.blocks.layout import Routes
 from sparsecolor.rounds.graph import BlockGraph, BlockResult, Input, MessageSource, Tally
 from sparsecolor.rounds.values import Values

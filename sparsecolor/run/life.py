@@ -19,7 +19,7 @@ from sparsecolor.partitioning.layering import check_layers, layer_graph
 from sparsecolor.problems import Problem, refuse_dangling_edges
 from sparsecolor.report import Details, Report
 from sparsecolor.results import ColoringResult, PartitionResult
-from sparsecolor.rounds.blocks import loading
+from sparsecolor.rounds import loading
 from sparsecolor.rounds.graph import BlockGraph
 from sparsecolor.rounds.trace import Trace, id_columns
 from sparsecolor.rounds.values import Values

@@ -16,7 +16,7 @@ from sparsecolor.options import Options
 from sparsecolor.partitioning.layering import Layering, beta_rule, check_layers
 from sparsecolor.partitioning.remainder import layered
 from sparsecolor.problems import Problem
-from sparsecolor.rounds.blocks import loading
+from sparsecolor.rounds import loading
 from sparsecolor.rounds.graph import BlockGraph
 from sparsecolor.rounds.values import Values
 from sparsecolor.tables import Frame, SparkFrame

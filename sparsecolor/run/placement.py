@@ -17,7 +17,7 @@ from sparsecolor.engine.cluster import Cluster
 from sparsecolor.engine.local import Envelope, LocalCluster, LocalTable
 from sparsecolor.options import DEFAULT_LOCAL_SPACE, Options
 from sparsecolor.problems import Problem
-from sparsecolor.rounds.blocks import loading
+from sparsecolor.rounds import loading
 from sparsecolor.rounds.blocks.ingest import InputStats
 from sparsecolor.spark import session
 from sparsecolor.spark.launch import default_session

@@ -162,6 +162,7 @@ def _with_spark(rows: Frame, names: list[str], request: Workload, options: Optio
     from sparsecolor.scheduling.on_spark.keys import find_spaces
     from sparsecolor.scheduling.on_spark.planning import identify, plan_on_spark
     from sparsecolor.scheduling.on_spark.snapshot import Snapshot, needs_spark
+    from sparsecolor.scheduling.stored import note_schedule
 
     # Under these names no column is ambiguous, needs quoting, or clashes with one of ours.
     own = [f"c{position}" for position in range(len(rows.names))]
@@ -194,7 +195,10 @@ def _with_spark(rows: Frame, names: list[str], request: Workload, options: Optio
         else:
             given = GivenRows.of(table.rename_columns(rows.names), in_utc=True)
             outcome = plan_in_process(given, request, run.journal)
-    return as_schedule(outcome.table, schema, run.report(outcome), release, spark, given)
+    report = run.report(outcome)
+    if options.work_dir is not None:
+        note_schedule(spark, schema, report)
+    return as_schedule(outcome.table, schema, report, release, spark, given)
 
 
 class _Run:

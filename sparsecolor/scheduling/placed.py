@@ -15,17 +15,17 @@ has one order, however it was read, and each attempt at a load cuts it into the 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from sparsecolor.arrays.csr import offsets
 from sparsecolor.arrays.jit import Array
-from sparsecolor.scheduling.part_reader import PartReader, ReaderInProcess
 from sparsecolor.tables import ArrowFrame
-from sparsecolor.tables.given import GivenColumn, GivenRows
+from sparsecolor.tables.given import GivenColumn, GivenRows, in_one_piece
 from sparsecolor.tables.hashing import arrow_row_hash
 
 if TYPE_CHECKING:
@@ -53,6 +53,29 @@ class Columns:
         self.all = [*self.shown, *self.order, *self.identity]
         self.hashed = [*(self.identity or self.own), *LABELS, *self.order]
         self.for_writers = [*self.own, *LABELS, *(["tx"] if "tx" in stored else [])]
+
+
+class ColumnReader(NamedTuple):
+    """Reads one of the caller's columns in a *part*, which is any selection of placed Arrow rows.
+
+    In the process, `column` has all the values, and a part has their numbers in `row`. On Spark it
+    is empty, and a part has the values themselves, under the name `stored`.
+    """
+
+    column: GivenColumn
+    stored: str | None = None
+
+    def values(self, part: pa.Table) -> list[Any]:
+        """Return the caller's values, in a new list."""
+        if self.stored is None:
+            return self.column.values(part["row"].to_numpy())
+        return replace(self.column, stored=self.array(part)).values()
+
+    def array(self, part: pa.Table) -> pa.Array:
+        """Return them in Arrow. They are equal if the column has a `plain_type`."""
+        if self.stored is None:
+            return self.column.stored.take(part["row"].to_numpy())
+        return in_one_piece(part[self.stored])
 
 
 class PlacedInProcess:
@@ -88,12 +111,12 @@ class PlacedInProcess:
         rows, starts = self._by_batch
         return self.table.take(rows[starts[batches.start] : starts[batches.stop]])
 
-    def reader(self, names: Sequence[str]) -> PartReader:
-        """Return a reader of these columns. Fail if Python has no equal for one of their values."""
+    def readers(self, names: Sequence[str]) -> list[ColumnReader]:
+        """Return a reader of each column. Fail if Python has no equal for one of their values."""
         columns = [self.given[self.columns.names.index(name)] for name in names]
         for column in columns:
             column.check()
-        return ReaderInProcess(columns)
+        return [ColumnReader(column) for column in columns]
 
     def to_arrow(self, part: pa.Table) -> pa.Table:
         """Return the caller's columns and the labels of a part."""

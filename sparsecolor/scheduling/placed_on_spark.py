@@ -15,8 +15,7 @@ from pyspark.sql import types as T
 from sparsecolor.engine.tables import constant_array, even_keys
 from sparsecolor.errors import InputError
 from sparsecolor.scheduling.on_spark.keys import parts_of
-from sparsecolor.scheduling.part_reader import PartReader, ReaderInTask
-from sparsecolor.scheduling.placed import LABELS, Columns, as_arrow, as_pandas
+from sparsecolor.scheduling.placed import LABELS, ColumnReader, Columns, as_arrow, as_pandas
 from sparsecolor.tables import SparkFrame
 from sparsecolor.tables.frame import Batches
 from sparsecolor.tables.given import GivenColumn, in_one_piece
@@ -69,8 +68,8 @@ class PlacedOnSpark:
         unfit = [name for name, field in self._fields.items() if _has(field, _INTERVALS)]
         return rows.select(*self.columns.for_writers).drop(*unfit)
 
-    def reader(self, names: Sequence[str]) -> PartReader:
-        """Return a reader of these columns. Fail if Python has no equal for one of their values."""
+    def readers(self, names: Sequence[str]) -> list[ColumnReader]:
+        """Return a reader of each column. Fail if Python has no equal for one of their values."""
         stored = [self.columns.own[self.columns.names.index(name)] for name in names]
         for name in stored:
             _refuse(self._fields[name], _INTERVALS + _ENCODED)
@@ -81,7 +80,7 @@ class PlacedOnSpark:
                 raise InputError(min(faults).fault)
             self._unchecked.difference_update(timed)
         types = SparkFrame(self.table.select(*stored)).schema
-        return ReaderInTask(dict(zip(stored, self._given(types.empty_table()), strict=True)))
+        return list(map(ColumnReader, self._given(types.empty_table()), stored))
 
     def to_arrow(self, part: pa.Table) -> pa.Table:
         """Return the caller's columns and the labels of a part."""

@@ -6,13 +6,21 @@ import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
 from sparsecolor.errors import OptionError, warn
 from sparsecolor.options import whole_number
-from sparsecolor.scheduling.load.loadable import Loadable
+from sparsecolor.results import Materialized
+from sparsecolor.scheduling.load.run import (
+    LoadArguments,
+    LoadResult,
+    PlannedRows,
+    find_unwritten,
+    run_load,
+)
+from sparsecolor.scheduling.load.unwritten import Unwritten
 from sparsecolor.scheduling.placed import LABELS, PlacedInProcess
 from sparsecolor.scheduling.report import ScheduleReport
 from sparsecolor.tables import Frame, as_frame
@@ -23,12 +31,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pyspark.sql import DataFrame, SparkSession
     from pyspark.sql import types as T
+    from sqlalchemy import URL
 
     from sparsecolor.scheduling.placed_on_spark import PlacedOnSpark
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule(Loadable):
+class Schedule(Materialized):
     """Verified batches to run in turn, each cut into groups that share no key."""
 
     report: ScheduleReport
@@ -69,6 +78,61 @@ class Schedule(Loadable):
         with self._kept().reading():
             facts = f"{self.report.group_sizes} {self._placed.checksum()}"
         return hashlib.sha256(facts.encode()).hexdigest()[:16]
+
+    def run(
+        self,
+        write: str | Callable[[Any, list[dict[str, Any]]], object],
+        to: str | URL | Callable[[], Any],
+        name: str,
+        *,
+        staging: str | None = None,
+        rows_per_transaction: int | None = None,
+        max_rejected: int = 0,
+        max_retries: int = 20,
+        progress: bool = True,
+    ) -> LoadResult:
+        """Write every row to a database once, with a writer for each group::
+
+            insert = "INSERT INTO transfers VALUES (:payer, :payee, :cents)"
+            plan.run(insert, to="postgresql+psycopg://bank@db/bank", name="december")
+
+        Each transaction records itself in a ledger in the same database. So the same call, after a
+        crash or after success, writes exactly what is still missing.
+
+        Args:
+            write: SQL with `:column` parameters, or Cypher with `$rows`. Or a function that gets
+                SQLAlchemy's connection or Neo4j's transaction, and a list of dicts. It must not
+                commit, and may be called again for rows whose transaction failed.
+            to: A SQLAlchemy or Neo4j URL, or a function that returns an `Engine` or a `Driver`.
+            name: The load's name in the ledger. It stands for one plan and one transaction size.
+            staging: A name for a temporary table, which holds a transaction's rows when `write`
+                runs. A statement reads them from there, and has no parameters.
+            rows_per_transaction: The most rows in a commit, unless one `transaction` has more. By
+                default as the load began, or else 1,000, and with `staging` 50,000.
+            max_rejected: How many rows that the database refuses may be set aside in the whole
+                load, each with its `transaction`. `LoadResult.rejected` lists them.
+            max_retries: How often one commit is tried again after a deadlock, a serialization
+                failure or a lost connection. The pause doubles from 50 ms up to 5 seconds. A
+                refused connection does not count if the load then goes on with fewer writers.
+            progress: Whether to print a line to standard error every few seconds. If the logger
+                `sparsecolor` is on at `INFO`, the lines go there.
+
+        Raises:
+            InputError: A value would not arrive as it is. Nothing has been written.
+            LoadError: Any other error stopped the load. What it had committed stays.
+        """
+        request = LoadArguments(
+            write, to, name, staging, rows_per_transaction, max_retries, max_rejected
+        )
+        return run_load(self._plan(), request, progress)
+
+    def unwritten(self, to: str | URL | Callable[[], Any], name: str) -> Unwritten:
+        """Return the rows that the load `name` has not written, the rejected ones included.
+
+        They show how far a load is. Once it has stopped, they can be planned again with late rows,
+        and loaded under a new name. The first load must then not be repeated.
+        """
+        return find_unwritten(self._plan(), to, name, self._spark)
 
     def batches(
         self, start: int = 0, expect: str | None = None, labels: bool = True
@@ -132,6 +196,10 @@ class Schedule(Loadable):
         releases = self._releases if needs_cache else None
         return PlacedOnSpark(self._table.to_spark(), self._schema, releases)
 
+    def _plan(self) -> PlannedRows:
+        self._kept()
+        return PlannedRows(self._placed, self.report, self.fingerprint)
+
     def _check_for_spark(self) -> None:
         if self._given is not None:
             self._given.check_for_spark()
@@ -159,9 +227,5 @@ def as_schedule(
     given: GivenRows | None = None,
 ) -> Schedule:
     """Wrap a checked table, as `placed.py` describes it. `schema` names its columns and labels."""
-    frame = as_frame(table)
-    if report.options["work_dir"] is not None:
-        from sparsecolor.scheduling.stored import note_schedule
-
-        note_schedule(frame.to_spark().sparkSession, schema, report)
-    return Schedule(report, None, [release or (lambda: None)], frame, schema, given, _spark=spark)
+    releases = [release or (lambda: None)]
+    return Schedule(report, None, releases, as_frame(table), schema, given, _spark=spark)

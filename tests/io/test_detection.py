@@ -1,7 +1,8 @@
 import pytest
 
 from sparsecolor.errors import OptionError
-from sparsecolor.io.detection import columnar_format, named_format, text_format
+from sparsecolor.io.formats import columnar_format, named_format
+from sparsecolor.io.text.detection import text_format
 
 
 @pytest.mark.parametrize(

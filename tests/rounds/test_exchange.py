@@ -2,7 +2,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from sparsecolor.rounds import exchange, ghosts
+from sparsecolor.rounds import exchange
+from sparsecolor.rounds.blocks import ghosts
 from sparsecolor.rounds.exchange import Exchange, Runs
 from tests.graphs import LOOKUPS
 from tests.simulation import Colored

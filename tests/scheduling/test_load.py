@@ -318,7 +318,7 @@ def test_copy_gets_text_that_tells_nulls_and_zones():
     noon = datetime.datetime(2024, 2, 29, 12, tzinfo=datetime.timezone.utc)
     own = {"text": ["", None], "at": pa.array([noon, None], pa.timestamp("us", "Asia/Tokyo"))}
     rows = placed([0, 0], [0, 0], own | {"bytes": [b"\0", None]})._placed
-    columns = [Crossing(rows.reader([name]), PostgresAdapter()) for name in ("text", "at", "bytes")]
+    columns = [Crossing(r, PostgresAdapter()) for r in rows.readers(["text", "at", "bytes"])]
     found = bytes(Staging("part", columns).csv(rows.table)).decode().splitlines()
     assert found == ['"",2024-02-29 12:00:00.000000Z,"\\x00"', ",,"]
 

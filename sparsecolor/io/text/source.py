@@ -15,11 +15,12 @@ import pyarrow.compute as pc
 
 from sparsecolor.errors import InputError, OptionError, warn
 from sparsecolor.io.column_names import SPELLINGS, is_position
-from sparsecolor.io.detection import MARKUP, text_format
 from sparsecolor.io.files import Head
+from sparsecolor.io.formats import MARKUP
 from sparsecolor.io.request import Request
 from sparsecolor.io.text import documents
 from sparsecolor.io.text.all_columns import find_all_columns
+from sparsecolor.io.text.detection import text_format
 from sparsecolor.io.text.dialect import find_dialect
 from sparsecolor.io.text.documents import MAX_DOCUMENT_BYTES
 from sparsecolor.io.text.format import MAX_LINE_BYTES, ParsedRows, TextFormat, line_limit

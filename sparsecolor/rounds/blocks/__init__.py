@@ -1,1 +1,1 @@
-"""From input rows to blocks: which arc goes where, and the one shuffle that takes it there."""
+"""Blocks: which arc goes where, the one shuffle that takes it there, and their ghosts."""

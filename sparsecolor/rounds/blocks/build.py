@@ -13,7 +13,7 @@ from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.csr import narrow, offsets
 from sparsecolor.arrays.jit import Array, kernel, read_only
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload, Payloads, Shared
-from sparsecolor.rounds import ghosts
+from sparsecolor.rounds.blocks import ghosts
 from sparsecolor.rounds.blocks.layout import Layout, Routes
 from sparsecolor.rounds.blocks.rows import BlockRows, rows_of
 from sparsecolor.rounds.exchange import Runs

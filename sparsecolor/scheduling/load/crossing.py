@@ -26,9 +26,9 @@ from sparsecolor.scheduling.load.adapters import (
     kind_of,
     plain,
 )
-from sparsecolor.scheduling.load.database import Rows
-from sparsecolor.scheduling.part_reader import PartReader
+from sparsecolor.scheduling.placed import ColumnReader
 
+Rows = list[dict[str, Any]]
 _KINDS = {
     pa.types.is_boolean: "bool",
     pa.types.is_integer: "int",
@@ -82,9 +82,9 @@ class Crossing:
         kind: That of all its values, if Arrow's type tells it.
     """
 
-    def __init__(self, reader: PartReader, adapter: Adapter | None) -> None:
-        (self.name,) = reader.names
-        self.type: Any = reader.types[self.name]
+    def __init__(self, reader: ColumnReader, adapter: Adapter | None) -> None:
+        self.name = reader.column.name
+        self.type: Any = reader.column.plain_type
         self._reader, self._adapter, self.found = reader, adapter, Findings()
         kinds = (kind for test, kind in _KINDS.items() if self.type is not None and test(self.type))
         self.kind = next(kinds, None)
@@ -102,34 +102,29 @@ class Crossing:
         """Look at these rows' values. Where the type allows, a few stand for all."""
         assert self._adapter is not None
         if self.kind is not None and (self.kind != "instant" or self._adapter.is_monotone):
-            found = self._look(rows.take(_suspects(self._array(rows))), self._adapter)
+            found = self._look(rows.take(_suspects(self._reader.array(rows))), self._adapter)
             if not found.unfit:
                 return found
         return self._look(rows, self._adapter)
 
     def values(self, rows: pa.Table) -> list[Any]:
         """Return what the driver is to get."""
-        values = self._reader.columns(rows)[self.name]
+        values = self._reader.values(rows)
         if self._adapter is None or not (self.found.changes or {*map(type, values)} - _PLAIN):
             return values
         return list(map(self._conversion(self._adapter, self.found), values))
 
-    def for_copy(self, rows: pa.Table) -> pa.ChunkedArray | pa.Array:
+    def for_copy(self, rows: pa.Table) -> pa.Array:
         """Return a column that PostgreSQL reads rightly from Arrow's CSV."""
         if self.kind in _SPELLED_HERE:
             return pa.array(map(_spelled, self.values(rows)), pa.large_string())
-        array = self._array(rows)
+        array = self._reader.array(rows)
         if self.kind == "instant":
             return array.cast(pa.timestamp("us", "UTC"))
         return array.cast(pa.float64()) if self.kind == "float" else array
 
-    def _array(self, rows: pa.Table) -> pa.ChunkedArray:
-        table = self._reader.arrow(rows)
-        assert table is not None
-        return table[0]
-
     def _look(self, rows: pa.Table, adapter: Adapter) -> Findings:
-        values, found = self._reader.columns(rows)[self.name], Findings()
+        values, found = self._reader.values(rows), Findings()
         for value in values:
             _note_kind(plain(value), found)
         convert = self._conversion(adapter, found)
@@ -215,7 +210,7 @@ def _note_kind(value: Any, found: Findings) -> None:
     found.kinds.add(kind)
 
 
-def _suspects(array: pa.ChunkedArray) -> np.ndarray:
+def _suspects(array: pa.Array) -> np.ndarray:
     """Return the places of the values that an adapter would refuse, if it refuses any."""
     kind, marks = array.type, []
     if pa.types.is_temporal(kind):

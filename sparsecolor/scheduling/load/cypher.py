@@ -12,13 +12,12 @@ from neo4j.exceptions import ConstraintError, DriverError, Forbidden, Neo4jError
 
 from sparsecolor.errors import LoadError, OptionError
 from sparsecolor.scheduling.load.adapters import Neo4jAdapter
-from sparsecolor.scheduling.load.crossing import Staging
+from sparsecolor.scheduling.load.crossing import Rows, Staging
 from sparsecolor.scheduling.load.database import (
     FORMAT_VERSION,
     ROLLED_BACK,
     Database,
     Record,
-    Rows,
     Taken,
     Transaction,
     Trouble,

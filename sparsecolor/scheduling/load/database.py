@@ -6,15 +6,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import pyarrow as pa
 
 from sparsecolor.errors import LoadError
 from sparsecolor.scheduling.load.adapters import Adapter, Unfit
-
-if TYPE_CHECKING:
-    from sparsecolor.scheduling.load.crossing import Staging
+from sparsecolor.scheduling.load.crossing import Rows, Staging
 
 # Covers the record, the fingerprint, the order of a group, and how a group is cut into parts.
 # Version 1 had no notes, and no open records.
@@ -23,7 +21,6 @@ FORMAT_VERSION = 2
 MAX_NAME_LENGTH = 190
 ROLLED_BACK = "write rolled back, or caught an error that had done so."
 
-Rows = list[dict[str, Any]]
 Writer = Callable[[Any, Rows], object]
 
 

@@ -13,8 +13,15 @@ import pyarrow as pa
 
 from sparsecolor.errors import InputError, OptionError, warn
 from sparsecolor.scheduling.load.adapters import Adapter
-from sparsecolor.scheduling.load.crossing import Crossing, Staging, as_dicts, staged_kind, survey
-from sparsecolor.scheduling.load.database import Database, Rows, Writer
+from sparsecolor.scheduling.load.crossing import (
+    Crossing,
+    Rows,
+    Staging,
+    as_dicts,
+    staged_kind,
+    survey,
+)
+from sparsecolor.scheduling.load.database import Database, Writer
 from sparsecolor.scheduling.load.runners import Runner
 from sparsecolor.scheduling.placed import LABELS
 
@@ -70,13 +77,13 @@ class Intake:
     def _readable(
         self, names: list[str], adapter: Adapter | None
     ) -> tuple[list[Crossing], dict[str, InputError]]:
-        columns, errors, reader = [], {}, self._runner.placed.reader
+        columns, errors, readers = [], {}, self._runner.placed.readers
         if len(names) > 1:
             with suppress(InputError):  # On Spark, one job then checks them all.
-                reader(names)
+                readers(names)
         for name in names:
             try:
-                columns.append(Crossing(reader([name]), adapter))
+                columns.append(Crossing(readers([name])[0], adapter))
             except InputError as error:
                 errors[name] = error
         return columns, errors

@@ -11,8 +11,8 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from sparsecolor.scheduling.load.adapters import MySqlAdapter, SessionZone
-from sparsecolor.scheduling.load.crossing import Crossing, staged_kind
-from sparsecolor.scheduling.load.database import Rows, Trouble, Writer
+from sparsecolor.scheduling.load.crossing import Crossing, Rows, staged_kind
+from sparsecolor.scheduling.load.database import Trouble, Writer
 from sparsecolor.scheduling.load.sql import SqlDatabase
 
 _TROUBLES = {

@@ -14,14 +14,13 @@ from sqlalchemy.dialects.mysql import LONGTEXT
 
 from sparsecolor.errors import LoadError, OptionError
 from sparsecolor.scheduling.load.adapters import Adapter, SqliteAdapter
-from sparsecolor.scheduling.load.crossing import Crossing, Staging, staged_kind
+from sparsecolor.scheduling.load.crossing import Crossing, Rows, Staging, staged_kind
 from sparsecolor.scheduling.load.database import (
     FORMAT_VERSION,
     MAX_NAME_LENGTH,
     ROLLED_BACK,
     Database,
     Record,
-    Rows,
     Taken,
     Transaction,
     Transient,

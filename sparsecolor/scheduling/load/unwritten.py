@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from sparsecolor.scheduling.load.database import Rows
+from sparsecolor.scheduling.load.crossing import Rows
 from sparsecolor.scheduling.load.intake import Intake
 from sparsecolor.scheduling.load.ledger import Ledger, Place
 from sparsecolor.scheduling.load.parts import Part, turns
@@ -71,7 +71,7 @@ class Unwritten:
         # This refuses, by name, a column that could not pass through Arrow.
         own = zip(columns.own, columns.names, strict=False)
         if lost := [name for stored, name in own if stored not in rows.columns]:
-            self._placed.reader(lost)
+            self._placed.readers(lost)
         return named(rows, columns, labels=False)
 
     def to_arrow(self) -> pa.Table:

@@ -16,10 +16,9 @@ from sparsecolor.engine.cluster import Batches, Cluster, RowReader, Table
 from sparsecolor.engine.messages import Inbox, Message, Payloads, decode
 from sparsecolor.errors import InputError
 from sparsecolor.options import Options
-from sparsecolor.rounds import ghosts
-from sparsecolor.rounds.blocks import build, ingest
+from sparsecolor.rounds.blocks import build, ghosts, ingest
+from sparsecolor.rounds.blocks.ghosts import CachedBlocks
 from sparsecolor.rounds.blocks.layout import Layout, Routes
-from sparsecolor.rounds.ghosts import CachedBlocks
 from sparsecolor.rounds.graph import BlockGraph, BlockResult, MessageSource
 from sparsecolor.rounds.values import Lookup, Values
 from sparsecolor.tables import Frame

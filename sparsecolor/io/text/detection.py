@@ -1,61 +1,16 @@
-"""The format of a file, from its name and its content. Nothing here needs Spark."""
+"""The format of a text file, from its content and its name."""
 
-from __future__ import annotations
-
-import posixpath
 import re
 from collections.abc import Sequence
 
 import pyarrow as pa
 
-from sparsecolor.errors import OptionError
+from sparsecolor.io.formats import suffix_format, suffix_of
 from sparsecolor.io.text.lines import BadLine
 from sparsecolor.io.text.numbered import Metis
 
-#: The formats that NetworkX reads.
-MARKUP = ("graphml", "gexf", "gml", "pajek")
-FORMATS = (
-    *("edgelist", "csv", "tsv", "matrix", "adjlist", "groups", "sif", "dimacs", "metis", "mtx"),
-    *("jsonl", "xlsx", *MARKUP, "parquet", "orc", "table"),
-)
-
 # As the ending of a text file's name, these settle nothing.
 _LEFT_TO_CONTENT = ("edgelist", "csv", "tsv", "matrix", "xlsx", "parquet", "orc")
-_ALIASES = {
-    **dict.fromkeys(("snap", "konect", "text", "txt"), "edgelist"),
-    **dict.fromkeys(("col", "clq"), "dimacs"),
-    **dict.fromkeys(("matrixmarket", "mm"), "mtx"),
-    **dict.fromkeys(("json", "jsonlines", "ndjson"), "jsonl"),
-    "graph": "metis",
-    "stu": "groups",
-    "xlsm": "xlsx",
-    "pq": "parquet",
-}
-
-
-def named_format(name: str) -> str:
-    """The one of `FORMATS` that a user means by `name`."""
-    simple = re.sub("[-_ ]", "", name.lower())
-    if simple not in FORMATS and simple not in _ALIASES:
-        raise OptionError(f"Unknown format {name!r}. Choose from {', '.join(FORMATS)}.")
-    return _ALIASES.get(simple, simple)
-
-
-def suffix_format(path: str) -> str | None:
-    suffix = _suffix(path)
-    return _ALIASES.get(suffix, suffix if suffix in FORMATS and suffix != "table" else None)
-
-
-def columnar_format(path: str, data: bytes) -> str | None:
-    """Parquet or ORC, for a file that starts with `data`."""
-    # An edge list can start with the gene PAR1 or ORC1, but goes on as text.
-    if re.search(rb"[\x00-\x08\x0e-\x1f]", data[:64]):
-        if data.startswith(b"PAR1"):
-            return "parquet"
-        if data.startswith(b"ORC"):
-            return "orc"
-    by_name = suffix_format(path)
-    return by_name if by_name in ("parquet", "orc") else None
 
 
 def text_format(path: str, lines: Sequence[str], complete: bool) -> str:
@@ -72,7 +27,7 @@ def text_format(path: str, lines: Sequence[str], complete: bool) -> str:
         return markup
     if re.match(r"(?i)<(\?xml|!doctype|html)|(strict )?(di)?graph\b.*\{$", first):
         raise BadLine("this is markup, but not GraphML or GEXF. Export an edge list.", first)
-    if _suffix(path) in ("gal", "gwt"):
+    if suffix_of(path) in ("gal", "gwt"):
         raise BadLine(
             "GAL and GWT files of spatial weights are not read. Export an edge list.", first
         )
@@ -83,10 +38,6 @@ def text_format(path: str, lines: Sequence[str], complete: bool) -> str:
     if by_name is not None and by_name not in _LEFT_TO_CONTENT:
         return by_name
     return "metis" if _is_metis(lines, complete) else "edgelist"
-
-
-def _suffix(path: str) -> str:
-    return posixpath.splitext(re.sub(r"\.(gz|bz2|xz|zst|zip)$", "", path.lower()))[1][1:]
 
 
 def _markup(lines: Sequence[str]) -> str | None:
