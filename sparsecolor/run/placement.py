@@ -6,7 +6,6 @@ The result is the same in both. Spark is imported only by a run that uses it.
 from __future__ import annotations
 
 import os
-import re
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
@@ -19,7 +18,7 @@ from sparsecolor.options import DEFAULT_LOCAL_SPACE, Options
 from sparsecolor.problems import Problem
 from sparsecolor.rounds import loading
 from sparsecolor.rounds.blocks.ingest import InputStats
-from sparsecolor.spark import session
+from sparsecolor.spark import jvm, session
 from sparsecolor.spark.launch import default_session
 from sparsecolor.tables import ArrowFrame, Frame, session_of
 
@@ -102,8 +101,7 @@ def _glance(rows: Frame, local_space: int) -> pa.Table | None:
         return None
     most = min(GLANCE_BYTES // _ROW_BYTES, local_space)
     with session.jobs(rows.spark, "sparsecolor: fetching a small graph"):
-        plan = rows.to_spark()._jdf.queryExecution().optimizedPlan()
-        is_small = int(str(plan.stats().sizeInBytes())) <= most * _ROW_BYTES
-        if not is_small or re.search("Python|Pandas|Arrow", plan.toString()):
+        frame = rows.to_spark()
+        if jvm.estimated_bytes(frame) > most * _ROW_BYTES or jvm.runs_python(frame):
             return None
         return rows.fetch(most)

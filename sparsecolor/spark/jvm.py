@@ -1,6 +1,7 @@
 """Every call that reaches past PySpark's public interface, each with the versions that need it.
 
-None works over Spark Connect. The JVM's objects come through Py4J, and have no types here.
+Only `as_nullable` and `collect_arrow` work over Spark Connect. The JVM's objects come through Py4J,
+and have no types here.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import pyarrow as pa
     from pyspark.sql import DataFrame, SparkSession
 
 #: A JavaRDD of byte arrays. It is *keyed* if an 8-byte key comes before each of them.
@@ -27,12 +29,32 @@ _BYPASSED_PARTITIONS = 200
 
 def heap_bytes(spark: SparkSession) -> int:
     """Return the driver's heap. In all versions the setting may come too late to tell."""
-    return _classes(spark).java.lang.Runtime.getRuntime().maxMemory()
+    return classes(spark).java.lang.Runtime.getRuntime().maxMemory()
 
 
 def size_setting(spark: SparkSession, key: str, default: str) -> int:
     """Return a setting in bytes. No version of PySpark parses sizes."""
     return _context(spark).sc().conf().getSizeAsBytes(key, default)
+
+
+def hadoop_configuration(spark: SparkSession) -> Any:
+    """Return Hadoop's settings with the session's own, such as its credentials. All versions."""
+    return spark._jsparkSession.sessionState().newHadoopConf()
+
+
+def as_nullable(kind: Any) -> Any:
+    """Return one of Spark's types in which every part may be null. Needed from version 4."""
+    return kind._as_nullable()
+
+
+def collect_arrow(frame: Any) -> list[pa.RecordBatch]:
+    """Return a frame's rows. Version 3.5 has no `toArrow`."""
+    if hasattr(type(frame), "_collect_as_arrow"):
+        return frame._collect_as_arrow()
+    # Connect's `collect` would give timestamps in the client's zone, and not say so.
+    client = frame.sparkSession.client
+    table, _ = client.to_table(frame._plan.to_proto(client))
+    return table.to_batches() if len(table) else []
 
 
 def exit_status(spark: SparkSession) -> int | None:
@@ -41,7 +63,7 @@ def exit_status(spark: SparkSession) -> int | None:
         if _context(spark) is None or not _context(spark).sc().isStopped():
             return None
     with suppress(Exception):
-        return _gateway(spark).proc.wait(_EXIT_SECONDS)
+        return gateway(spark).proc.wait(_EXIT_SECONDS)
     return None
 
 
@@ -73,8 +95,8 @@ def lacks_blocks(frame: DataFrame) -> bool:
         rdd = frame._jdf.queryExecution().logical().collectLeaves().head().rdd()
         if not rdd.isCheckpointed():
             return False
-        storage = _classes(frame.sparkSession).org.apache.spark.storage
-        blocks = _gateway(frame.sparkSession).new_array(storage.BlockId, rdd.getNumPartitions())
+        storage = classes(frame.sparkSession).org.apache.spark.storage
+        blocks = gateway(frame.sparkSession).new_array(storage.BlockId, rdd.getNumPartitions())
         for index in range(len(blocks)):
             blocks[index] = storage.RDDBlockId(rdd.id(), index)
         # Py4J cannot call any method of the SparkEnv in Spark 4.3, but it can pass it on.
@@ -103,14 +125,14 @@ class ByteRdds:
 
     def __init__(self, spark: SparkSession) -> None:
         self._spark = spark
-        spark_classes = _classes(spark).org.apache.spark
+        spark_classes = classes(spark).org.apache.spark
         self._pairs = spark_classes.api.python.PairwiseRDD
         self._partitioner = spark_classes.api.python.PythonPartitioner
         self._values = spark_classes.api.python.PythonRDD.valueOfPair
         self._binary = spark_classes.sql.Encoders.BINARY()
         self._serializer = spark_classes.serializer.JavaSerializer(_context(spark).sc().conf())
         self._disk_only = _disk_only(spark)
-        self._identity = getattr(_classes(spark).scala.Predef, "$conforms")()
+        self._identity = getattr(classes(spark).scala.Predef, "$conforms")()
 
     def from_frame(self, frame: DataFrame) -> Rdd:
         """Return the values of a frame's one binary column."""
@@ -180,10 +202,11 @@ def _unpersist(rdd: Any) -> None:
 
 
 def _disk_only(spark: SparkSession) -> Any:
-    return _classes(spark).org.apache.spark.storage.StorageLevel.DISK_ONLY()
+    return classes(spark).org.apache.spark.storage.StorageLevel.DISK_ONLY()
 
 
-def _classes(spark: SparkSession) -> Any:
+def classes(spark: SparkSession) -> Any:
+    """Return the root of the JVM's packages."""
     return spark.sparkContext._jvm
 
 
@@ -191,5 +214,6 @@ def _context(spark: SparkSession) -> Any:
     return spark.sparkContext._jsc
 
 
-def _gateway(spark: SparkSession) -> Any:
+def gateway(spark: SparkSession) -> Any:
+    """Return Py4J's end of the connection to the JVM."""
     return spark.sparkContext._gateway

@@ -15,9 +15,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sparsecolor.errors import reason
+from sparsecolor.spark import jvm
 from sparsecolor.spark.session import is_connect
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def storage_for(spark: SparkSession | None, path: str | os.PathLike[str]) -> Sto
         with suppress(Exception):
             default = spark.conf.get("spark.hadoop.fs.defaultFS", None) or default
         return LocalStorage(scheme="") if default.startswith("file:") else ArrowStorage(default)
-    default = _hadoop_configuration(spark).get("fs.defaultFS", "file:")
+    default = jvm.hadoop_configuration(spark).get("fs.defaultFS", "file:")
     return LocalStorage() if default.startswith("file:") else HadoopStorage(spark, default)
 
 
@@ -210,10 +211,10 @@ class HadoopStorage(Storage):
     """Any file system of a classic session, with the session's own credentials."""
 
     def __init__(self, spark: SparkSession, uri: str) -> None:
-        self._jvm = cast(Any, spark._jvm)
-        self._gateway: Any = spark.sparkContext._gateway
-        self._hadoop = self._jvm.org.apache.hadoop.fs
-        self._configuration = _hadoop_configuration(spark)
+        self._gateway = jvm.gateway(spark)
+        self._apache = jvm.classes(spark).org.apache
+        self._hadoop = self._apache.hadoop.fs
+        self._configuration = jvm.hadoop_configuration(spark)
         with _os_errors():
             self._system = self._hadoop.Path(uri).getFileSystem(self._configuration)
 
@@ -238,7 +239,7 @@ class HadoopStorage(Storage):
             return [self._entry(status) for status in self._system.listStatus(self._path(path))]
 
     def read(self, path: str, limit: int | None = None) -> bytes:
-        io = self._jvm.org.apache.commons.io
+        io = self._apache.commons.io
         with _os_errors():
             stream = self._system.open(self._path(path))
             try:
@@ -391,10 +392,6 @@ class ArrowStorage(Storage):
         for name in self.list(source):
             self.rename(f"{source}/{name}", f"{target}/{name}")
         self.delete(source)
-
-
-def _hadoop_configuration(spark: SparkSession) -> Any:
-    return spark._jsparkSession.sessionState().newHadoopConf()
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from sparsecolor.spark import jvm
 from sparsecolor.spark.session import reading_result
 from sparsecolor.tables.frame import Batches, Frame, Source
 from sparsecolor.tables.ids import IdType, spark_type, usable, usual_type
@@ -27,7 +28,7 @@ def id_type_of(kind: Any) -> IdType | None:
     """One of Spark's types as that of some ids, unless Arrow cannot compare its values."""
     if (found := _arrow_type(kind)) is None or (usual := usual_type(found)) is None:
         return None
-    collated = kind._as_nullable() if " collate " in kind.simpleString() else None
+    collated = jvm.as_nullable(kind) if " collate " in kind.simpleString() else None
     return IdType(usual, collated, from_spark=True)
 
 
@@ -165,14 +166,9 @@ class SparkFrame(Frame):
         rows: Any = self.native
         if hasattr(type(rows), "toArrow"):
             return _with_nullable_fields(rows).toArrow()
-        schema = to_arrow_schema(rows.schema)
-        if hasattr(type(rows), "_collect_as_arrow"):
-            batches = rows._collect_as_arrow()
-            return pa.Table.from_batches(batches) if batches else schema.empty_table()
-        # Connect 3.5. Its `collect` would give timestamps in the client's zone, and not say so.
-        client = rows.sparkSession.client
-        table, _ = client.to_table(rows._plan.to_proto(client))
-        return table if len(table) else schema.empty_table()
+        if batches := jvm.collect_arrow(rows):
+            return pa.Table.from_batches(batches)
+        return to_arrow_schema(rows.schema).empty_table()
 
     def to_spark(self, spark: SparkSession | None = None) -> DataFrame:
         return self.native
@@ -188,7 +184,7 @@ def _with_nullable_fields(rows: Any) -> Any:
     if not nested:
         return rows
     plain = rows.toDF(*kinds)
-    casts = {name: plain[name].cast(kind._as_nullable()) for name, kind in nested.items()}
+    casts = {name: plain[name].cast(jvm.as_nullable(kind)) for name, kind in nested.items()}
     return plain.withColumns(casts).toDF(*rows.columns)
 
 
