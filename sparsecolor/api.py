@@ -97,7 +97,10 @@ def color(
     if distance not in (1, 2) or isinstance(distance, bool):
         raise OptionError(f"distance must be 1 or 2, not {distance!r}.")
     origin = graph_with(graph, vertices, checked.engine, src=src, dst=dst, split=split)
-    problem = (problems.vertex_problem if distance == 1 else problems.distance_two_problem)(origin)
+    if distance == 1:
+        problem = problems.vertex_problem(origin)
+    else:
+        problem = problems.distance_two_problem(origin)
     return _color(problem, origin, checked, precolored, previous, forbidden)
 
 

@@ -6,7 +6,7 @@ hold the caller's ids, which the readers turn into the rounds' own, on Spark or 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -26,12 +26,12 @@ from sparsecolor.report import InputFacts
 from sparsecolor.rounds.blocks.ingest import BAD_COLOR, EDGE, FORBIDDEN, VERTEX, InputStats
 from sparsecolor.tables import Frame, session_of, typed, union
 from sparsecolor.tables.collation import one_spelling
+from sparsecolor.tables.frame import Recoder
 from sparsecolor.tables.ids import IdType, cast_array, common_id_type
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-Recoder = Callable[[pa.RecordBatch], pa.RecordBatch]
 
 _COLUMNS = ["src", "dst", "role"]
 _MAX_COLOR = 2**31 - 1
@@ -95,26 +95,33 @@ class Problem:
             head = head.filter(pc.equal(head["role"], EDGE)).select(["src", "dst"])
         return self.account.reviewed(head).facts()
 
-    def with_colors(self, colors: Any, what: str) -> Problem:
-        """Add to the rows the colors that a table gives, or forbids. Ids widen to hold its ids."""
+    def with_colors(self, colors: Any, what: str, *, declares: bool = False) -> Problem:
+        """Add the colors that a table gives. If it `declares` its ids, they join the result."""
         table = value_table(colors, self.keys, "color", what, self.key_type)
+        return self._with_roles(table.bounded("color", _MAX_COLOR, BAD_COLOR), what, declares)
+
+    def with_forbidden(self, pairs: Any) -> Problem:
+        """Add the colors that a table forbids. Their roles need 64 bits."""
+        wide = IdType(pa.int64())
+        table = value_table(pairs, self.keys, "color", "forbidden", self.key_type, several=True)
+        table = table.bounded("color", _MAX_COLOR, BAD_COLOR).cast({"color": wide})
+        widened = replace(self, rows=self.rows.cast({"role": wide}))
+        return widened._with_roles(table.map(_as_forbidden, table.schema), "forbidden", False)
+
+    def _with_roles(self, table: Frame, what: str, declares: bool) -> Problem:
+        """Add rows of keys whose role is in the column `color`. Ids widen to hold the new ones."""
         types = {f"{what}'s {key}": table.id_type(i) for i, key in enumerate(self.keys)}
         widest = common_id_type({"the graph's id": self.key_type} | types)
         spark = self.spark or session_of(table)
         is_table = self.kind == "conflicts"
         row_types = widest, self.row_types[1] if is_table else widest
-        table = table.bounded("color", _MAX_COLOR, BAD_COLOR)
-        casts = dict(zip(_COLUMNS, row_types, strict=False))
-        if what == "forbidden":
-            casts["role"] = IdType(pa.int64())
-            table = table.cast({"color": casts["role"]})
-            table = table.map(_as_forbidden, table.schema)
         given = table.select(
             src=self.keys[0], dst=None if is_table else self.keys[-1], role="color"
         )
+        casts = dict(zip(_COLUMNS, row_types, strict=False))
         rows = union([typed(part, casts, spark) for part in (self.rows, given)])
-        narrow = what != "precolored" and pa.types.is_integer(widest.arrow)
-        key_type = self.key_type if narrow else widest
+        stays_narrow = not declares and pa.types.is_integer(widest.arrow)
+        key_type = self.key_type if stays_narrow else widest
         return replace(
             self, rows=rows, row_types=row_types, key_type=key_type, spark=spark, has_roles=True
         )
@@ -197,7 +204,8 @@ def refuse_dangling_edges(graph: Graph) -> None:
 def _graph_problem(kind: str, graph: Graph, declared: Frame | None) -> Problem:
     ids = graph.id_type
     parts = [graph.edge_frame.select(src="src", dst="dst", role=EDGE)]
-    parts += [] if declared is None else [declared.select(src="id", dst="id", role=VERTEX)]
+    if declared is not None:
+        parts.append(declared.select(src="id", dst="id", role=VERTEX))
     problem = Problem(kind, union(parts), (ids, ids), ids, graph.spark, graph.is_adjacency)
     return replace(problem, has_roles=len(parts) > 1, account=graph.account)
 

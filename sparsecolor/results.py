@@ -164,9 +164,8 @@ class _Result(Materialized):
             return typed(self._table, dict.fromkeys(_ID_COLUMNS, self._ids), self._spark)
 
     def _to_spark(self, frame: Frame) -> DataFrame:
-        return typed(frame, dict.fromkeys(_ID_COLUMNS, self._ids), self._spark).to_spark(
-            self._spark
-        )
+        frame = typed(frame, dict.fromkeys(_ID_COLUMNS, self._ids), self._spark)
+        return frame.to_spark(self._spark)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

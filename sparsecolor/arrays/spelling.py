@@ -112,7 +112,9 @@ def _sort_key(value: Any) -> tuple[Any, ...]:
     """Nulls come first, and NaN last."""
     if isinstance(value, dict | list):
         return 1, [_sort_key(part) for part in (value.values() if type(value) is dict else value)]
-    return (0,) if value is None else (1, value) if value == value else (2,)
+    if value is None:
+        return (0,)
+    return (1, value) if value == value else (2,)
 
 
 def _counter(kind: pa.DataType) -> pa.DataType:

@@ -43,9 +43,8 @@ def check_coloring(graph: BlockGraph, coloring: Coloring) -> tuple[Coloring, Cla
         np.arange(min(graph.num_vertices, 1)),
         key=len,
     )
-    return replace(
-        coloring, clique=clique, lower_bound=max(coloring.lower_bound, len(clique))
-    ), classes
+    lower_bound = max(coloring.lower_bound, len(clique))
+    return replace(coloring, clique=clique, lower_bound=lower_bound), classes
 
 
 def judge(tally: Payloads, coloring: Coloring, conflicts: int, missing_pairs: int) -> Classes:

@@ -8,7 +8,7 @@ import numpy as np
 from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.csr import sum_by_key
 from sparsecolor.arrays.jit import Array
-from sparsecolor.coloring.state import Classes, Coloring, tally_colors
+from sparsecolor.coloring.state import NO_CLASSES, Classes, Coloring, tally_colors
 from sparsecolor.engine.messages import Payloads
 from sparsecolor.errors import InputError
 from sparsecolor.report import Details
@@ -38,7 +38,7 @@ class Fixed:
     details: Details
 
 
-NOTHING_FIXED = Fixed(Values.constant(-1), Classes.of(Payloads()), {})
+NOTHING_FIXED = Fixed(Values.constant(-1), NO_CLASSES, {})
 
 
 @dataclass(frozen=True)

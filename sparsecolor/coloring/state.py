@@ -52,6 +52,9 @@ class Classes(NamedTuple):
         return int(self.sizes[self.colors >= color].sum())
 
 
+NO_CLASSES = Classes.of(Payloads())
+
+
 def tally_colors(color: Array, **_: Array) -> Payload:
     """Count the vertices of each color, and those that have none."""
     colors, sizes = np.unique(color.compress(color >= 0), return_counts=True)

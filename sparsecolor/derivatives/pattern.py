@@ -18,7 +18,6 @@ from sparsecolor.io import frames, id_table, objects
 from sparsecolor.io.reading import Loader
 from sparsecolor.io.text.format import MAX_DECLARED_VERTICES
 from sparsecolor.options import whole_number
-from sparsecolor.spark.launch import active_session
 from sparsecolor.storage.filesystem import is_uri, storage_for
 from sparsecolor.tables import ArrowFrame, Frame
 from sparsecolor.tables.ids import IdType
@@ -111,7 +110,7 @@ def _read_file(path: str, row: str, column: str, engine: str) -> Any:
 
     The readers of graphs lose a matrix's shape, and SciPy holds ten million entries with ease.
     """
-    loader = Loader(active_session(), stays=engine == "local")
+    loader = Loader.for_engine(engine)
     try:
         storage = storage_for(loader.session() if is_uri(path) else loader.spark, path)
         is_file = (entry := storage.stat(path)) is not None and not entry.is_folder

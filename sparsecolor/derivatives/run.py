@@ -28,11 +28,12 @@ from sparsecolor.engine.restart import restarting
 from sparsecolor.errors import ClusterError, InputError
 from sparsecolor.io.provenance import warn_of_idle
 from sparsecolor.options import Options
-from sparsecolor.problems import Problem, Recoder
+from sparsecolor.problems import Problem
 from sparsecolor.report import Report
 from sparsecolor.rounds.blocks.ingest import EDGE, VERTEX
 from sparsecolor.run.life import Run
 from sparsecolor.tables import ArrowFrame, Frame
+from sparsecolor.tables.frame import Recoder
 
 _HESSIAN = ("direct", "substitution")
 
@@ -156,8 +157,10 @@ def _in_rounds(
     with ExitStack() as stack:
         run = Run(stack, problem, options, {"task": f"derivative by {method}"})
         graph = run.graph
-        solve = partial(color_hessian_graph, direct=method == "direct")
-        coloring, _ = (solve if is_hessian else color_items)(graph, options)
+        if is_hessian:
+            coloring, _ = color_hessian_graph(graph, options, direct=method == "direct")
+        else:
+            coloring, _ = color_items(graph, options)
         clique = np.array(graph.ids_of(coloring.clique), np.int64)
         kept, release = run.keep(coloring.color, "color", graph.num_vertices)
         releases = [release]

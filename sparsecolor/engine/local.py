@@ -70,13 +70,11 @@ class LocalCluster:
         return self.commit(LocalTable([row for rows in sent for row in rows]))
 
     def each(self, task: Task, table: Table) -> Table:
-        """Run `task` on every message by itself."""
         return self._run(task, [(row.block, [row]) for row in _rows([table])])
 
     def apply(
         self, task: Task, blocks: int, *inputs: Table, cached: Table | None = None, load: int = 0
     ) -> Table:
-        """Run `task` for each of `blocks` that is `cached` or has messages in `inputs`."""
         if cached is None:
             return self._run(task, self._grouped(blocks, inputs).items())
         inboxes = self._grouped(blocks, (*inputs, cached))
@@ -84,7 +82,6 @@ class LocalCluster:
         return self._run(task, [(block, inboxes[block]) for block in present])
 
     def cache_by_block(self, blocks: int, *inputs: Table) -> Table:
-        """Keep messages for later rounds."""
         return LocalTable(_rows(inputs))
 
     def separate(self, table: Table) -> Table:
@@ -92,22 +89,18 @@ class LocalCluster:
         return table
 
     def commit(self, table: Table) -> tuple[Table, Inbox]:
-        """Return a table with the driver's messages."""
         return table, self.collect(table)
 
     def collect(self, table: Table) -> Inbox:
-        """Return the driver's messages."""
         self.journal.count_pass(resumed=False)
         return _opened(row for row in _rows([table]) if row.block == DRIVER)
 
     def export(self, rows: RowWriter, schema: pa.Schema, blocks: int, *inputs: Table) -> Frame:
-        """Return each block's `rows`."""
         inboxes = list(self._grouped(blocks, inputs).items())
         batches = self._map(lambda addressed: rows(addressed[0], _opened(addressed[1])), inboxes)
         return ArrowFrame(pa.Table.from_batches(batches) if batches else schema.empty_table())
 
     def payloads(self, table: Table) -> Frame:
-        """Return a frame (payload) of a table's messages."""
         payloads = pa.array([row.encoded() for row in _rows([table])], pa.large_binary())
         return ArrowFrame(pa.table({"payload": payloads}))
 
@@ -155,9 +148,9 @@ def _sent(messages: Iterable[Message], sender: int) -> list[Envelope]:
 
 
 def _sealed(payload: Payload, sender: int) -> bytes | Shared:
-    return (
-        Shared(payload, sender=sender) if isinstance(payload, Shared) else encode(payload, sender)
-    )
+    if isinstance(payload, Shared):
+        return Shared(payload, sender=sender)
+    return encode(payload, sender)
 
 
 def _opened(rows: Iterable[Envelope]) -> Inbox:

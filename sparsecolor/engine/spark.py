@@ -96,7 +96,6 @@ class SparkCluster:
             return self._frames.collect(table)
 
     def export(self, rows: RowWriter, schema: pa.Schema, blocks: int, *inputs: Table) -> Frame:
-        """Describe a frame with each block's `rows`. It is valid inside the `with` block."""
         self._exported.append(self._rounds.export(rows, schema, blocks, inputs))
         return SparkFrame(self._exported[-1].frame)
 
@@ -113,7 +112,6 @@ class SparkCluster:
             return kept
 
     def keep(self, frame: Frame, by: str | None = None) -> tuple[Frame, int, Release]:
-        """Materialize a result that outlives the run. Return it, its size and its release."""
         rows = frame.to_spark(self.spark)
         with session.jobs(self.spark, "sparsecolor: result", batching.FOR_BLOCKS):
             if self._work_dir is not None:
@@ -125,14 +123,12 @@ class SparkCluster:
             return SparkFrame(kept), kept.count(), release
 
     def identify(self, graph: str, options: dict[str, Any]) -> None:
-        """Say what this run computes, so that the work directory is resumed or refused."""
         restart.note_input(graph)
         if self._work_dir is not None:
             with session.jobs(self.spark, "sparsecolor: checking the work directory"):
                 self._work_dir.open(graph, options)
 
     def inherited_result(self) -> Frame | None:
-        """Return the result that an earlier release left in the work directory, if it did."""
         rows = None if self._work_dir is None else self._work_dir.inherited_result()
         return None if rows is None else SparkFrame(rows)
 

@@ -10,7 +10,6 @@ from sparsecolor.arrays.spelling import is_plain
 from sparsecolor.errors import InputError
 from sparsecolor.io.graph import Graph, as_graph
 from sparsecolor.io.reading import Loader, graph_of
-from sparsecolor.spark.launch import active_session
 from sparsecolor.tables import Frame
 from sparsecolor.tables.ids import IdType
 
@@ -35,7 +34,7 @@ def table_of(source: Any, columns: Sequence[str], ids: IdType, engine: str | Non
         return source
     if ids.labels is not None and not ids.labels.of_table:
         raise InputError(f"The graph's ids are Python objects, so {source} cannot name them.")
-    return read_beside(Loader(active_session(), stays=engine == "local"), source, columns, ids)
+    return read_beside(Loader.for_engine(engine), source, columns, ids)
 
 
 def graph_with(source: Any, vertices: Any, engine: str | None, **options: Any) -> Graph:

@@ -24,9 +24,8 @@ def reported_as(kind: type[SparseColorError], action: str) -> Iterator[None]:
             f"{action}: this process has too little memory for it. Use --engine spark."
         ) from None
     except Exception as error:
-        if not (
-            isinstance(error, OSError | pa.ArrowException | UnicodeError) or is_from_spark(error)
-        ):
+        is_expected = isinstance(error, OSError | pa.ArrowException | UnicodeError)
+        if not (is_expected or is_from_spark(error)):
             raise
         if isinstance(lost := explain(error), DataLostError):
             raise lost from error

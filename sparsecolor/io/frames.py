@@ -125,9 +125,9 @@ def _from_stream(source: Any) -> pa.Table | MixedTable | None:
         return pa.Table.from_batches(source)
     # A single column may be a stream too.
     is_column = hasattr(type(source), "dtype") or isinstance(source, pa.ChunkedArray)
-    return (
-        pa.table(source) if hasattr(type(source), "__arrow_c_stream__") and not is_column else None
-    )
+    if is_column or not hasattr(type(source), "__arrow_c_stream__"):
+        return None
+    return pa.table(source)
 
 
 def _from_polars(frame: Any) -> pa.Table | MixedTable:

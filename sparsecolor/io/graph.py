@@ -110,9 +110,8 @@ class Graph:
         for name in "edges", "declared", "vertices":
             vars(graph).pop(name, None)
         graph.spark, graph.edge_frame = spark, typed(self.edge_frame, types, spark)
-        graph.declared_frame = (
-            union([typed(rows, types, spark) for rows in lists]) if lists else None
-        )
+        if lists:
+            graph.declared_frame = union([typed(rows, types, spark) for rows in lists])
         return graph
 
 

@@ -98,10 +98,8 @@ def _labeled(cells: list[Any], labels: Labels) -> pa.Array:
 
 def node_array(nodes: Sequence[Any], what: str) -> tuple[pa.Array, Labels | None]:
     """Hashable objects as ids: in their own type if Arrow has it, and otherwise by label."""
-    kinds = {
-        int if issubclass(kind, np.integer) else str if kind is np.str_ else kind
-        for kind in set(map(type, nodes))
-    }
+    kinds = {int if issubclass(kind, np.integer) else kind for kind in set(map(type, nodes))}
+    kinds = {str if kind is np.str_ else kind for kind in kinds}
     if type(None) in kinds:
         raise null_ids(sum(node is None for node in nodes), what)
     if len(kinds) <= 1 and kinds <= set(_NATIVE):

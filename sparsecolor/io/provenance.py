@@ -42,7 +42,8 @@ class Account:
         if not self.is_reviewed:
             names = self.columns or tuple(str(i + 1) for i in range(rows.num_columns))
             columns = list(zip(names, rows.columns, strict=False))
-            for group in (columns[:1], columns[1:]) if self.is_uses else (columns,):
+            groups = [columns[:1], columns[1:]] if self.is_uses else [columns]
+            for group in groups:
                 review_keys(dict(group), self.split, self.as_written)
         # A row that only declares a vertex is no edge.
         head = rows[:1] if self.is_uses else rows[:100].drop_null()

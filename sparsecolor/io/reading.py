@@ -60,6 +60,11 @@ class Loader:
     stays: bool = False
     was_blank: bool = False
 
+    @staticmethod
+    def for_engine(engine: str | None) -> Loader:
+        """The loader of a public function, which uses the caller's session if there is one."""
+        return Loader(active_session(), stays=engine == "local")
+
     def session(self) -> SparkSession:
         self.spark = self.spark or self.start()
         return self.spark
@@ -150,7 +155,9 @@ class Loader:
 
         format = format or _columnar(storage, entries)
         # With a session that is running, the executors are soon quicker than the driver.
-        limit = sys.maxsize if self.stays else self.limit if self.spark is None else 0
+        limit = self.limit if self.spark is None else 0
+        if self.stays:
+            limit = sys.maxsize
         if format not in ("parquet", "orc"):
             return Files(storage, roots, entries, format, min(limit // _TEXT_SHARE, MAX_TEXT_BYTES))
         found = Files(storage, roots, entries, format, limit)
@@ -213,7 +220,7 @@ def graph_of(
     """The graph at a path, or in any object that `as_graph` takes."""
     if not isinstance(source, str | os.PathLike):
         return as_graph(source, src=src, dst=dst, vertices=vertices, split=split)
-    loader = Loader(active_session(), stays=engine == "local")
+    loader = Loader.for_engine(engine)
     return as_graph(loader.graph(source, None, src, dst, split=split), vertices=vertices)
 
 
@@ -230,7 +237,7 @@ def uses_of(
     resources = list(resource) if isinstance(resource, list | tuple) else [resource]
     if not resources or not all(isinstance(name, str) for name in (item, *resources)):
         raise InputError("Give the columns of a file by name, with at least one of resources.")
-    loader = Loader(active_session(), stays=engine == "local")
+    loader = Loader.for_engine(engine)
     return loader.uses(source, None, item, resources, split=split)
 
 

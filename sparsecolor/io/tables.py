@@ -190,15 +190,20 @@ def describe(source: Any) -> str:
     return f"{kind.__module__.split('.')[0].strip('_')} {kind.__name__}".removeprefix("builtins ")
 
 
-def value_table(source: Any, keys: Sequence[str], value: str, what: str, kind: IdType) -> Frame:
-    """The columns `keys` and `value` of a result, a table or a dict, for ids of the type `kind`."""
+def value_table(
+    source: Any, keys: Sequence[str], value: str, what: str, kind: IdType, *, several: bool = False
+) -> Frame:
+    """The columns `keys` and `value` of a result, a table or a dict, for ids of the type `kind`.
+
+    A dict may list `several` values for a key.
+    """
     if hasattr(type(source), "_as_values"):
         source = source._as_values(kind)
     if isinstance(source, Mapping):
         if len(keys) == 2 and not all(isinstance(k, tuple) and len(k) == 2 for k in source):
             raise InputError(f"The keys of {what} must be pairs of ends.")
         named, numbers = list(source), list(source.values())
-        if what == "forbidden":
+        if several:
             lists = [list(item) if isinstance(item, Iterable) else [item] for item in numbers]
             named = [key for key, listed in zip(named, lists, strict=True) for _ in listed]
             numbers = list(chain(*lists))

@@ -22,6 +22,7 @@ from sparsecolor.rounds.exchange import Exchange
 from sparsecolor.rounds.trace import Trace
 from sparsecolor.rounds.values import Lookup, Reader, Values
 from sparsecolor.tables import Frame
+from sparsecolor.tables.frame import Recoder
 
 
 class BlockResult(NamedTuple):
@@ -55,7 +56,6 @@ class MessageSource(NamedTuple):
 
 
 BlockFunction = Callable[..., BlockResult]
-Decoder = Callable[[pa.RecordBatch], pa.RecordBatch]
 Tally = Callable[..., Payload]
 Input = Values | MessageSource | list[MessageSource]
 
@@ -182,7 +182,7 @@ class BlockGraph:
         blocks = self.send(_restrict, {"state": state})
         return replace(self, routes=routes, cached=self.cached.restricted(routes, blocks, state))
 
-    def to_frame(self, values: Values, schema: pa.Schema, decode: Decoder | None = None) -> Frame:
+    def to_frame(self, values: Values, schema: pa.Schema, decode: Recoder | None = None) -> Frame:
         """Describe the frame (id, value), with string or 64-bit ids and 32-bit values.
 
         With `decode`, the frame holds what that makes of each block's rows.
@@ -247,7 +247,7 @@ def _restrict(block: Block, state: Array) -> BlockResult:
 
 
 def _rows(
-    read: Reader, routes: Routes, decode: Decoder | None, index: int, inbox: Inbox
+    read: Reader, routes: Routes, decode: Recoder | None, index: int, inbox: Inbox
 ) -> pa.RecordBatch:
     known, hubs = inbox["ids"].concat("ids"), routes.layout.hubs
     vertices = np.arange(*routes.starts[index : index + 2])

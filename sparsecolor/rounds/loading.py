@@ -22,6 +22,7 @@ from sparsecolor.rounds.blocks.layout import Layout, Routes
 from sparsecolor.rounds.graph import BlockGraph, BlockResult, MessageSource
 from sparsecolor.rounds.values import Lookup, Values
 from sparsecolor.tables import Frame
+from sparsecolor.tables.frame import Recoder
 
 # Under broadcast, a task receives a few bytes a vertex. For the LCA and the paper's
 # colorings it holds about 70, and adjacency lists.
@@ -33,8 +34,6 @@ _REPEATS = 3
 _ROW_BYTES = 40
 _ENDS = ["src", "dst"]
 
-Encoder = Callable[[pa.RecordBatch], pa.RecordBatch]
-
 
 @dataclass(frozen=True)
 class InputChunks:
@@ -45,7 +44,7 @@ class InputChunks:
 
 
 def read_rows(
-    cluster: Cluster, rows: Frame, colors_declare: bool = False, encode: Encoder | None = None
+    cluster: Cluster, rows: Frame, colors_declare: bool = False, encode: Recoder | None = None
 ) -> InputChunks:
     """Read rows (src, dst, role) as `ingest` describes them, or rows that `encode` turns so.
 
@@ -153,7 +152,7 @@ def _cached(cluster: Cluster, routes: Routes, built: Table, lookup: Lookup) -> C
     return CachedBlocks.of(cluster, routes, blocks, exports if lookup.by_join else None)
 
 
-def _read_encoded(reader: RowReader, encode: Encoder | None, batches: Batches) -> Iterator[Message]:
+def _read_encoded(reader: RowReader, encode: Recoder | None, batches: Batches) -> Iterator[Message]:
     batches = map(_with_roles, filter(len, batches))
     if (first := next(batches, None)) is not None:
         yield from ingest.show_head(first)

@@ -49,7 +49,10 @@ def run_coloring(
     for what, table in (name, colors), ("forbidden", forbidden):
         if table is not None and options.algorithm != "auto":
             raise OptionError(f"{what} cannot be honored with algorithm={options.algorithm!r}.")
-        problem = problem if table is None else problem.with_colors(table, what)
+    if colors is not None:
+        problem = problem.with_colors(colors, name, declares=precolored is not None)
+    if forbidden is not None:
+        problem = problem.with_forbidden(forbidden)
     if origin is not None:
         refuse_dangling_edges(origin)
     task = {"task": problem.kind, "given": None if colors is None else name}

@@ -80,9 +80,8 @@ def as_cells(rows: Frame, raw: bool) -> Frame:
 def _arrow_cells(rows: pa.Table, raw: bool) -> tuple[Frame, int]:
     columns, is_escaped = [], pa.repeat(False, len(rows))
     for cells in columns_of(rows):
-        if pa.types.is_nested(cells.type) or re.search(
-            "binary|interval|extension", str(cells.type)
-        ):
+        has_no_text = re.search("binary|interval|extension", str(cells.type))
+        if pa.types.is_nested(cells.type) or has_no_text:
             cells = pa.array(map(_spelled, cells.to_pylist()), pa.string(), size=len(cells))
         elif not pa.types.is_integer(cells.type):
             cells = cells.cast(pa.string())

@@ -172,12 +172,11 @@ def _refuse(field: T.StructField, type_names: Sequence[str]) -> None:
 
 def _faults(names: list[str], batches: Batches) -> Batches:
     """Describe the first value of a partition that Python cannot hold, if there is one."""
+    check = partial(check_objects, in_utc=True)
     fault = None
     for batch in batches:
         for name, column in zip(names, batch.columns, strict=False):
-            if fault is None and (
-                found := first_fault(partial(check_objects, in_utc=True), column)
-            ):
+            if fault is None and (found := first_fault(check, column)):
                 row, cause = found
                 place = f"batch {batch['batch'][row]}, group {batch['group'][row]}"
                 fault = f"In column {name!r}, at a row of {place}: {cause}"

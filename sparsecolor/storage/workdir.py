@@ -144,16 +144,17 @@ class WorkDir:
 
     def stored_rows(self) -> StoredRows | None:
         """Return the first result, if there is one, once it is found whole."""
-        for entry in self._manifest["results"][:1]:
-            self._check(entry)
-            return StoredRows(
-                self._read_result(entry["name"]),
-                self._manifest["options"],
-                entry.get("note"),
-                self._version_of(entry) < _WITH_NOTES,
-                partial(_remove_run, self._spark, self._path, entry["name"]),
-            )
-        return None
+        if not self._manifest["results"]:
+            return None
+        entry = self._manifest["results"][0]
+        self._check(entry)
+        return StoredRows(
+            self._read_result(entry["name"]),
+            self._manifest["options"],
+            entry.get("note"),
+            self._version_of(entry) < _WITH_NOTES,
+            partial(_remove_run, self._spark, self._path, entry["name"]),
+        )
 
     def stop(self, resumable: bool) -> None:
         """After a failure, keep every table for a rerun, or none if it would fail the same way."""
@@ -202,10 +203,8 @@ class WorkDir:
         manifest = self._manifest
         if not self._is_older() or manifest["options"].get("task") != "schedule":
             return False
-        for entry in manifest["results"][:1]:
-            self._check(entry)
-            placed = self._read_result(entry["name"])
-            return older_schedule.present_name(manifest["graph"], placed) == graph
+        if stored := self.stored_rows():
+            return older_schedule.present_name(manifest["graph"], stored.rows) == graph
         return older_schedule.may_name(manifest["graph"], graph)
 
     def _upgrade(self) -> None:

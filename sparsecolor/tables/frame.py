@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 Batches = Iterator[pa.RecordBatch]
+#: Turns rows with the caller's ids into rows with the rounds' own, or back.
+Recoder = Callable[[pa.RecordBatch], pa.RecordBatch]
 #: A column's name, several for a struct of those columns, a 32-bit constant, or null.
 Source = str | tuple[str, ...] | int | None
 

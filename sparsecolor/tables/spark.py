@@ -59,7 +59,9 @@ class SparkFrame(Frame):
         def sql(source: Source) -> str | int:
             if isinstance(source, tuple):
                 return f"struct({', '.join(map(quote, source))})"
-            return "NULL" if source is None else quote(source) if type(source) is str else source
+            if isinstance(source, str):
+                return quote(source)
+            return "NULL" if source is None else source
 
         named = (f"{sql(source)} AS {quote(name)}" for name, source in columns.items())
         return SparkFrame(self.native.selectExpr(*named))

@@ -267,10 +267,10 @@ def _placed(
     else:
         ids, spark = source.id_type, source.spark
         rows, declared = source.edge_frame, source.declared_frame
-    tables = {
-        what: value_table(table_of(given, [*keys, value], ids, engine), keys, value, what, ids)
-        for what, given in values.items()
-    }
+    tables = {}
+    for what, given in values.items():
+        table = table_of(given, [*keys, value], ids, engine)
+        tables[what] = value_table(table, keys, value, what, ids, several=what == "forbidden")
     types = {
         f"{what}'s {key}": table.id_type(position)
         for what, table in tables.items()

@@ -5,7 +5,6 @@ Those that learn of the same one form a *cluster*. A vertex's *label* is twice t
 its *side*: the parity of the walk along which it learned. A vertex labelled -1 takes no part.
 """
 
-import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -41,7 +40,7 @@ def grow_clusters(graph: BlockGraph, present: Values, seed: int) -> Iterator[Clu
     """
     bits = max(graph.num_vertices.bit_length(), 2)
     labels, ball = present.map(partial(_first_labels, bits, seed)), 1.0
-    for hops in itertools.islice(itertools.count(1), _MOST_HOPS):
+    for hops in range(1, _MOST_HOPS + 1):
         with graph.round("contract") as entry:
             result = graph.run(
                 partial(_hop, bits=bits), {"label": labels}, combine={"label": np.maximum}

@@ -37,7 +37,7 @@ def auto(
     No work goes into having fewer colors than the caller knows to be `needed`.
     """
     by_lca = options.method == "lca" and not graph.fits(graph.num_vertices, graph.num_edges)
-    layering = (layer_graph if by_lca else peel_to_core)(graph, options)
+    layering = layer_graph(graph, options) if by_lca else peel_to_core(graph, options)
     layers, core_size = layering.layers, core_of(graph, layering)
     # A fixed color may be in any layer, so then no edge can be left out.
     upper = None if len(fixed.classes.colors) else layering.rest.upper

@@ -94,10 +94,8 @@ def color_layers(
                 keep=True,
             )
             summary, tally = result.summary, result.tally
-            state, left = (
-                result.values["state"],
-                tally.total("uncolored") + summary.total("tentative"),
-            )
+            state = result.values["state"]
+            left = tally.total("uncolored") + summary.total("tentative")
             if summary.total("sent"):
                 (settled,) = gather.solve(graph, result.table, _settle)
                 state = state.patched(settled["vertices"], _settled(settled["colors"]))

@@ -6,6 +6,7 @@ task settles the last of them. If that takes more colors than the busiest resour
 the conflicting pairs are few enough to list, they are colored as a graph.
 """
 
+import itertools
 import math
 from dataclasses import replace
 from functools import partial
@@ -67,11 +68,8 @@ def color_items(
     if given is None:
         return without_gaps(coloring, classes)
     if repair:
-        details = (
-            details
-            | count_changes(graph, given, color)
-            | {"new_conflicts": found.total("conflicts")}
-        )
+        details = details | count_changes(graph, given, color)
+        details["new_conflicts"] = found.total("conflicts")
     return replace(coloring, details=details), classes
 
 
@@ -104,7 +102,7 @@ def _color_the_rest(graph: BlockGraph, bounds: ConflictBounds, color: Values) ->
     if bounds.has_busy_hub and bounds.is_split(graph) and not len(bounds.given.colors):
         color = count_off(graph, color, bounds.resource)
     stalled = False
-    for seed in range(2**31):
+    for seed in itertools.count():
         with graph.round("items") as entry:
             inputs = {"color": color, "busiest": bounds.busiest}
             pending = graph.run(_weigh_uncolored, inputs).summary
@@ -117,7 +115,9 @@ def _color_the_rest(graph: BlockGraph, bounds: ConflictBounds, color: Values) ->
                 cells = math.inf if stalled else room
                 settled = color_window(graph, color, bounds.busiest, window, palette, cells)
             if settled is not None:
-                color, stalled, left = settled, False, left * (weight > room)
+                color, stalled = settled, False
+                if weight <= room:
+                    left = 0
             elif left:
                 color, lost, full = _try_colors(graph, color, palette, seed)
                 stalled = lost > 0.9 * left and palette == bounds.reach
@@ -128,7 +128,7 @@ def _color_the_rest(graph: BlockGraph, bounds: ConflictBounds, color: Values) ->
                         growth = max(growth, 3 * (palette - least))
                     palette = min(palette + 1 + int(growth), bounds.reach)
                 left = lost
-            entry.update(vertices=left, edges=weight * (left > 0), palette=palette)
+            entry.update(vertices=left, edges=weight if left else 0, palette=palette)
         if not left:
             break
     return color
@@ -209,10 +209,8 @@ def _propose(block: Block, color: Array, fixed: Array, *, shares: Shares) -> Blo
     """Pair a random few of each overfull class with the places that others have to fill."""
     surplus = shares.of(block.index)
     rows = np.flatnonzero(fixed[: block.owned] == -1)
-    classes, priorities = (
-        np.searchsorted(shares.colors, color[rows]),
-        mix(block.vertices[rows], shares.seed),
-    )
+    classes = np.searchsorted(shares.colors, color[rows])
+    priorities = mix(block.vertices[rows], shares.seed)
     order = np.lexsort((priorities, classes))
     order = order[run_ranks(classes[order]) < surplus[classes[order]]]
     movers = rows[order[np.argsort(priorities[order])]]

@@ -62,9 +62,8 @@ def color_window(
     send = partial(_send, window=window, tasks=tasks)
     sent = graph.run(send, {**inputs, "wanted": marked.values["wanted"]}, keep=True).table
     cells = cluster.apply(_merge_cells, tasks, sent.only("cells"))
-    for solution in cluster.collect(cluster.apply(_solve, 1, sent.only("items"), cells))[
-        "solution"
-    ]:
+    solved = cluster.apply(_solve, 1, sent.only("items"), cells)
+    for solution in cluster.collect(solved)["solution"]:
         color = color.patched(solution["items"], solution["colors"])
     return color
 

@@ -112,11 +112,8 @@ class Constraints:
 
     def _open_colors(self, count: int, classes: Classes) -> Array:
         """Return the colors that must be used, or fail if `classes` cannot lead to them."""
-        size, needed, barred = (
-            int(classes.sizes.sum()),
-            self.start.lower_bound,
-            self.forbidden.classes,
-        )
+        size, needed = int(classes.sizes.sum()), self.start.lower_bound
+        barred = self.forbidden.classes
         closed = barred.colors[(barred.sizes == size) & (barred.colors < count)]
         things, usable = "items" if self.has_items else "vertices", count - len(closed)
         proof = None
@@ -169,9 +166,10 @@ class Constraints:
         return balance(self.graph, color, classes, fixed, Palette(colors))
 
     def _check(self, coloring: Coloring) -> tuple[Coloring, Classes]:
-        if self.forbidden.pairs and (
-            found := self._review(coloring.color).summary.total("forbidden")
-        ):
+        found = 0
+        if self.forbidden.pairs:
+            found = self._review(coloring.color).summary.total("forbidden")
+        if found:
             raise VerificationError(
                 f"The result has {found:,} forbidden colors. This is a bug in sparsecolor; no "
                 "result was returned."

@@ -10,7 +10,7 @@ from sparsecolor.arrays import ids
 from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.csr import COLOR_BITS, distinct
 from sparsecolor.arrays.jit import Array
-from sparsecolor.coloring.state import Classes, tally_colors
+from sparsecolor.coloring.state import NO_CLASSES, Classes, tally_colors
 from sparsecolor.engine.messages import Message, Payloads
 from sparsecolor.rounds.blocks.ingest import FORBIDDEN
 from sparsecolor.rounds.graph import BlockGraph, BlockResult, Input, MessageSource
@@ -26,9 +26,7 @@ class Forbidden:
     """The pairs, as each block's messages of `rows` and `colors`, and what the driver knows."""
 
     pairs: list[MessageSource] = field(default_factory=list)
-    classes: Classes = field(
-        default_factory=lambda: Classes.of(Payloads())
-    )  # who is kept from each
+    classes: Classes = NO_CLASSES  # how many vertices are kept from each color
     stranded: int = 0  # the vertices that may take none of `num_colors` colors
     unknown: list[Any] = field(default_factory=list)  # a few of its ids that the graph lacks
 

@@ -47,7 +47,8 @@ def linial(
     budget = options.query_budget or default_query_budget(beta, DEFAULT_DEPTH)
     fits = sum(beta**hops for hops in range(len(steps) + 1)) <= budget
     inputs, color = {"layer": layering.layers}, Values().map(_own_number)
-    for taken in [steps] if fits else [[step] for step in steps]:
+    rounds = [steps] if fits else [[step] for step in steps]
+    for taken in rounds:
         with graph.round("linial") as entry:
             if len(taken) == 1:
                 color = _one_step(graph, taken[0], rivals, inputs | {"color": color}).values[

@@ -107,7 +107,8 @@ def _find_header(lines: Sequence[Line], delimiter: str, request: Request) -> tup
     """The delimiter and the header. If no row has the names, the caller is told which there are."""
     rows = rows_of(uncommented(lines)[:SAMPLE_ROWS], delimiter)
     width = mode(row.width for row in rows) if rows else 0
-    for mark in [delimiter, SPACES] if width == 1 and not request.delimiter else [delimiter]:
+    marks = [delimiter, SPACES] if width == 1 and not request.delimiter else [delimiter]
+    for mark in marks:
         if request.columns and (header := _row_with(request.columns, lines, mark)):
             return mark, header
     return delimiter, next((row for row in rows if row.width == width), None)

@@ -125,9 +125,9 @@ class _Table:
         """A header that cannot be an edge, and so is skipped where joined files repeat it."""
         if self.header is None or self.request.header is not None:
             return None
-        return (
-            self.header.line if names.recognize(self.header.cells, self.request.columns) else None
-        )
+        if not names.recognize(self.header.cells, self.request.columns):
+            return None
+        return self.header.line
 
     def refuse_more_ids(self) -> None:
         rows = [row.cells for row in self.data]

@@ -81,9 +81,8 @@ def read(format: str, text: str, request: Request, path: str) -> Document | str:
 
 def records_in(value: Any, request: Request, path: str) -> Iterator[dict[str, Any]]:
     """The objects in a JSON array, or in a document's array of rows."""
-    for number, row in enumerate(
-        value[_key_of_rows(value, path)] if type(value) is dict else value
-    ):
+    rows = value[_key_of_rows(value, path)] if type(value) is dict else value
+    for number, row in enumerate(rows):
         if isinstance(row, list) and len(row) == len(request.columns):
             row = dict(zip(request.columns, row, strict=True))
         if not isinstance(row, dict):

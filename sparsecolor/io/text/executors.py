@@ -127,9 +127,9 @@ class Scan:
             _field(plain, position).cast(kind).alias(name)
             for position, (name, kind) in zip(plain.positions, types.items(), strict=True)
         )
-        rows = (
-            self._text.where(~F.col("value").isin(self._skipped)) if self._skipped else self._text
-        )
+        rows = self._text
+        if self._skipped:
+            rows = rows.where(~F.col("value").isin(self._skipped))
         return rows.select(*columns)
 
     def path_of(self, place: str | int) -> str | None:

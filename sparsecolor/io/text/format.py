@@ -85,8 +85,9 @@ class TextFormat(ABC):
         rows = self.parse(lines, numbers)
         kept = len(getattr(rows.lines, "dictionary", rows.lines))
         rows = rows._replace(skipped=rows.skipped + max(len(lines) - kept, 0))
-        for position in range(len(rows.columns)) if self.mark else ():
-            rows = _split(rows, position, str(self.mark))
+        if self.mark:
+            for position in range(len(rows.columns)):
+                rows = _split(rows, position, self.mark)
         return rows
 
     @abstractmethod

@@ -197,7 +197,9 @@ def _request_in(format: str, head: Head, request: Request, path: str) -> Request
 
 def _checked_sample(lines: pa.Array, format: str, request: Request) -> list[str]:
     sample, may_be_long = _sample(lines), request.is_rows or format in ("metis", *LISTS)
-    for line in () if may_be_long else sample:
+    if may_be_long:
+        return sample
+    for line in sample:
         if len(line) > MAX_LINE_BYTES:
             raise BadLine(line_limit(MAX_LINE_BYTES), line)
     return sample
@@ -243,8 +245,10 @@ def _find_layout(
         raise InputError(f"{path} is in the format {format}, which has no columns to choose from.")
     if format == "mtx":
         return MatrixMarket.from_sample(sample, request)
-    if format in ("dimacs", "metis"):
-        return (Dimacs if format == "dimacs" else Metis).from_sample(sample)
+    if format == "dimacs":
+        return Dimacs.from_sample(sample)
+    if format == "metis":
+        return Metis.from_sample(sample)
     if format == "matrix":
         return DenseMatrix.from_sample(sample, request)
     if request.is_graph and not all(n in SPELLINGS or is_position(n) for n in request.columns):

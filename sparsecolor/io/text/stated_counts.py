@@ -34,11 +34,8 @@ _COUNTS = re.compile(rf"[#%\s|]*(?:(?:{_VERTICES}|{_EDGES})[\s,;.|]*)+")
 def count_lines(lines: Sequence[Line]) -> list[Line]:
     """The lines that hold only counts, above the first edge between numbers."""
     found: list[Line] = []
-    if (
-        len(lines) > 2
-        and is_count(lines[0][1].strip())
-        and _counts_rows(lines[1][1], len(lines) - 2)
-    ):
+    starts_with_count = len(lines) > 2 and is_count(lines[0][1].strip())
+    if starts_with_count and _counts_rows(lines[1][1], len(lines) - 2):
         return list(lines[:2])
     for line in lines[:TITLE_ROWS]:
         if _COUNTS.fullmatch(line[1]):

@@ -43,12 +43,10 @@ def _choose_sheet(book: Any, sheet: str | None, path: str) -> list[list[str]]:
     for page in book.worksheets:
         if page.title == sheet:
             return _cells(page, path)
-        if (
-            sheet is None
-            and page.sheet_state == "visible"
-            and any(map(any, rows := _cells(page, path)))
-        ):
-            sheets[page.title] = rows
+        if sheet is None and page.sheet_state == "visible":
+            rows = _cells(page, path)
+            if any(map(any, rows)):
+                sheets[page.title] = rows
     if sheet is None and len(sheets) <= 1:
         return next(iter(sheets.values()), [])
     tables = [name for name, rows in sheets.items() if any(sum(map(bool, r)) > 1 for r in rows)]

@@ -64,9 +64,9 @@ class KeyNumbers:
             reads = np.arange(len(numbers)) >= sum(map(len, rows[: len(space.written)]))
             parts.append(KeyUses(np.concatenate(rows), numbers + sum(counts), reads))
             counts.append(int(numbers.max(initial=-1)) + 1)
-        self.uses = (
-            parts[0] if len(parts) == 1 else KeyUses(*map(np.concatenate, zip(*parts, strict=True)))
-        )
+        self.uses = parts[0]
+        if len(parts) > 1:
+            self.uses = KeyUses(*map(np.concatenate, zip(*parts, strict=True)))
         self.spaces = np.repeat(np.arange(len(counts)), counts)
 
     def hub(self, key: int, rows: int) -> Hub:

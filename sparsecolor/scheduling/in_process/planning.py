@@ -51,9 +51,9 @@ def plan_in_process(given: GivenRows, request: Workload, journal: Journal) -> Ou
         rows = KeyedRows.of(hashes, np.ones(total, np.int64), *uses)
         writers = np.bincount(rows.keys[~rows.reads], minlength=len(keys.spaces))
         busiest = int(writers.max(initial=0))
-        hub = (
-            keys.hub(int(writers.argmax()), busiest) if busiest > total // request.groups else None
-        )
+        hub = None
+        if busiest > total // request.groups:
+            hub = keys.hub(int(writers.argmax()), busiest)
         steps = rank_rows(table, request) if request.order_by else None
         transactions = np.full(total, -1)
         if request.transaction:
@@ -76,7 +76,8 @@ def plan_in_process(given: GivenRows, request: Workload, journal: Journal) -> Ou
             method, cells, loads = _in_order(rows, added["turn"], request)
         if request.transaction:
             added["tx"] = np.ma.array(transactions, mask=transactions < 0)
-            added |= {} if steps is None else {"step": steps}
+            if steps is not None:
+                added["step"] = steps
         batch, group = (numbers.astype(np.int32)[cells] for numbers in close_gaps(loads))
         entry.update(rows_left=0)
 
@@ -136,12 +137,13 @@ def _turns(table: pa.Table, request: Workload, rows: KeyedRows, steps: Array) ->
     unit = ids.number(rows.hashes)[0].astype(np.int64)
     last = np.zeros(unit.max() + 1, np.int64)
     np.maximum.at(last, unit, steps)
-    row = rows.row_of_keys()
-    for moments in (steps, last[unit]) if has_ties and len(row) else ():
-        things, found = ids.number(moments[row] << 31 | rows.keys)
-        if len(ties := check.contested(things.astype(np.int64), unit[row], rows.reads)):
-            tied = int(np.argmax(steps == found[ties[0]] >> 31))
-            raise request.tie(values_at(table, request.order_by, tied))
+    if has_ties and len(rows.keys):
+        row = rows.row_of_keys()
+        for moments in steps, last[unit]:
+            things, found = ids.number(moments[row] << 31 | rows.keys)
+            if len(ties := check.contested(things.astype(np.int64), unit[row], rows.reads)):
+                tied = int(np.argmax(steps == found[ties[0]] >> 31))
+                raise request.tie(values_at(table, request.order_by, tied))
     return ids.inverse(np.argsort(last, kind="stable")).astype(np.int64)[unit]
 
 

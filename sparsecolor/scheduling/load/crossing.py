@@ -180,7 +180,9 @@ def staged_kind(column: Crossing) -> str:
     """Return the one kind under which a staging table holds all the values of a column."""
     if column.kind == "int":
         bits = column.type.bit_width + pa.types.is_unsigned_integer(column.type)
-        return "small int" if bits <= 32 else "int" if bits <= 64 else "decimal"
+        if bits > 64:
+            return "decimal"
+        return "int" if bits > 32 else "small int"
     kinds = {column.kind} if column.kind else column.found.kinds
     if "json" in kinds:
         return "json"

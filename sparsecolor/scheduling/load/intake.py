@@ -90,8 +90,8 @@ class Intake:
 
     def _fit(self, names: list[str], adapter: Adapter | None) -> list[Crossing]:
         columns, errors = self._readable(names, adapter)
-        for error in errors.values():
-            raise error
+        if errors:
+            raise next(iter(errors.values()))
         self._survey(columns)
         for column in columns:
             self._check(column)

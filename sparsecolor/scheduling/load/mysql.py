@@ -47,7 +47,10 @@ class MySqlDatabase(SqlDatabase):
             ask = "SELECT @@time_zone, @@system_time_zone, @@character_set_database"
             name, system, charset = connection.exec_driver_sql(ask).one()
         # Of the system's zone the server tells only an abbreviation, such as CET.
-        zone = _zone(name) if name != "SYSTEM" else dt.timezone.utc if system == "UTC" else None
+        if name == "SYSTEM":
+            zone: dt.tzinfo | None = dt.timezone.utc if system == "UTC" else None
+        else:
+            zone = _zone(name)
         self.adapter, self.function_adapter = MySqlAdapter(zone), SessionZone(zone)
         # Where it can, text keeps the database's collation, and so compares with its tables'.
         self._text = "longtext" if charset == "utf8mb4" else "longtext CHARACTER SET utf8mb4"

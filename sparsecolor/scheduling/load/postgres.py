@@ -187,7 +187,9 @@ class PostgresDatabase(SqlDatabase):
 
     def _ledger_version(self) -> int | None:
         own = self._ask(f"{_LEDGERS} AND pg_table_is_visible(oid)")
-        return None if not own else FORMAT_VERSION if own[0]["has_notes"] else 1
+        if not own:
+            return None
+        return FORMAT_VERSION if own[0]["has_notes"] else 1
 
     def _has_table(self, name: str) -> bool:
         return bool(self._ask(f"SELECT WHERE to_regclass({_literal(name)}) IS NOT NULL"))

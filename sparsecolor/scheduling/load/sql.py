@@ -212,9 +212,8 @@ class SqlDatabase(Database):
 
     def parameters(self, text: str, columns: list[str]) -> list[str]:
         for column in columns:
-            if re.search(r"\W", column) and re.search(
-                rf"(?<![:\w]):{re.escape(column)}(?!\w)", text
-            ):
+            is_parameter = re.search(rf"(?<![:\w]):{re.escape(column)}(?!\w)", text)
+            if is_parameter and re.search(r"\W", column):
                 raise OptionError(
                     f"The column {column!r} cannot be a parameter, whose name has only letters, "
                     "digits and underscores. Rename it, or pass staging and quote its name."
@@ -267,7 +266,10 @@ class SqlDatabase(Database):
         version = self._ledger_version()
         if version != FORMAT_VERSION:
             try:
-                self._add_notes() if version else LEDGER.create(self._engine)
+                if version is None:
+                    LEDGER.create(self._engine)
+                else:
+                    self._add_notes()
             except (sa.exc.DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
                 # Another load may have been quicker, or the user may not alter the table.
                 if self.trouble(error) not in (None, Trouble.BAD_ROW) or not self.has_ledger():

@@ -78,7 +78,9 @@ class Secrets:
 
     def add(self, password: str | None) -> None:
         """Hide this one too."""
-        for text in (password, unquote(password)) if password else ():
+        if not password:
+            return
+        for text in password, unquote(password):
             self._spellings |= {text, quote(text, safe=""), quote_plus(text)}
 
     def hide(self, text: str) -> str:

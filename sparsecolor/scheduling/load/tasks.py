@@ -56,7 +56,9 @@ class Tasks(Runner):
         """Run one job. If its tasks were in each other's way, allow fewer and return False."""
         groups, throttle = max(len(self.sizes[batch]) for batch in batches), client.throttle
         tasks = min(self._cores, groups, throttle.allowed) if len(batches) == 1 else 1
-        where = f"batch {batches[0]} to {batches[-1]}" if batches[1:] else f"batch {batches[0]}"
+        where = f"batch {batches[0]}"
+        if len(batches) > 1:
+            where += f" to {batches[-1]}"
         work, started = partial(_write, load, throttle.allowed, tasks), time.monotonic()
         try:
             outcomes = self._gather(self.placed.for_writers(batches, groups, tasks), work, where)

@@ -179,7 +179,11 @@ def _nullable(kind: T.DataType) -> T.DataType:
 
 def parts_of(kind: T.DataType) -> list[T.DataType]:
     """List a type and all that are nested in it."""
-    inner = [field.dataType for field in kind.fields] if isinstance(kind, T.StructType) else []
-    inner += [kind.elementType] if isinstance(kind, T.ArrayType) else []
-    inner += [kind.keyType, kind.valueType] if isinstance(kind, T.MapType) else []
+    inner = []
+    if isinstance(kind, T.StructType):
+        inner = [field.dataType for field in kind.fields]
+    elif isinstance(kind, T.ArrayType):
+        inner = [kind.elementType]
+    elif isinstance(kind, T.MapType):
+        inner = [kind.keyType, kind.valueType]
     return [kind, *(part for child in inner for part in parts_of(child))]

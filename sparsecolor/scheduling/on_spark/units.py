@@ -64,8 +64,9 @@ def in_order(
     frame = frame.withColumns({"unit": unit, "turn": unit})
     if frame.select(*own).distinct().count() < rows.digest.rows:
         locked = with_locks(frame, spaces)
-        for order in [own, last] if request.transaction else [own]:
-            _refuse_ties(locked, order, request)
+        _refuse_ties(locked, own, request)
+        if request.transaction:
+            _refuse_ties(locked, last, request)
     return frame.drop(*by)
 
 

@@ -55,8 +55,11 @@ class _Design(NamedTuple):
 def fill_bins(slot_rows: Array, workers: int) -> Bins:
     """Pack the slots, so that a hub has a bin to itself."""
     lower, upper = np.split(slot_rows, 2)
-    size = min(max(512 if lower.any() and upper.any() else 256, 16 * workers), 1024)
-    split = size // 2 if lower.any() and upper.any() else size * bool(lower.any())
+    has_two_sides = lower.any() and upper.any()
+    size = min(max(512 if has_two_sides else 256, 16 * workers), 1024)
+    split = size if lower.any() else 0
+    if has_two_sides:
+        split = size // 2
     halves = _graded(lower, max(split, 1)), split % size + _graded(upper, max(size - split, 1))
     return Bins(np.concatenate(halves), split, size)
 
