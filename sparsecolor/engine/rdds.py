@@ -12,10 +12,10 @@ from typing import Any, cast
 
 import pyarrow as pa
 
-from sparsecolor.engine import bundles, worker
-from sparsecolor.engine.bundles import Spread
+from sparsecolor.engine import parcels, worker
 from sparsecolor.engine.cluster import RowWriter, Table, Task
 from sparsecolor.engine.messages import Inbox, deliver
+from sparsecolor.engine.parcels import Spread
 from sparsecolor.engine.resources import Resources
 from sparsecolor.engine.tables import SparkTable, mapped
 from sparsecolor.spark import jvm
@@ -35,7 +35,7 @@ class PlannedTable:
     needs: tuple[object, ...]
 
     def only(self, *channels: str, renamed: str | None = None) -> "PlannedTable":
-        return self.then(partial(bundles.selected, {c: renamed or c for c in channels}))
+        return self.then(partial(parcels.selected, {c: renamed or c for c in channels}))
 
     def then(self, *steps: Step) -> "PlannedTable":
         return replace(self, steps=(*self.steps, *steps))
@@ -43,7 +43,7 @@ class PlannedTable:
 
 @dataclass(frozen=True, eq=False)
 class StoredTable:
-    """A checkpoint of keyed bundles, or the channels of it that have `names`."""
+    """A checkpoint of keyed parcels, or the channels of it that have `names`."""
 
     rdd: jvm.Rdd
     number: int
@@ -68,16 +68,16 @@ class RddRounds:
     def __init__(self, resources: Resources) -> None:
         self._resources = resources
         self._rdds = jvm.ByteRdds(resources.spark)
-        self._numbers = count(bundles.SHUFFLED + 1)
+        self._numbers = count(parcels.SHUFFLED + 1)
 
     def each(self, task: Task, table: Table) -> Table:
-        return self._planned(table).then(bundles.one_by_one, partial(worker.run_task, task))
+        return self._planned(table).then(parcels.one_by_one, partial(worker.run_task, task))
 
     def apply(
         self, task: Task, blocks: int, inputs: tuple[Table, ...], cached: Table | None, load: int
     ) -> Table:
         arrived = self._arrived(blocks, inputs, cast(StoredTable | None, cached), load)
-        return arrived.then(bundles.inboxes, partial(worker.run_task, task))
+        return arrived.then(parcels.inboxes, partial(worker.run_task, task))
 
     def cache_by_block(self, blocks: int, inputs: tuple[Table, ...]) -> Table:
         return self.separate(self._arrived(blocks, inputs))
@@ -88,24 +88,24 @@ class RddRounds:
 
     def commit(self, table: Table) -> tuple[Table, Inbox]:
         planned, number = self._planned(table), next(self._numbers)
-        written = self._written(planned, partial(bundles.for_checkpoint, number, planned.spread))
+        written = self._written(planned, partial(parcels.for_checkpoint, number, planned.spread))
         kept, release = self._rdds.checkpoint(written.rdd)
         hold = self._resources.hold(release)
-        sent = self._rdds.between(kept, bundles.DRIVER_KEY, bundles.DRIVER_KEY)
-        rows = [row[1:] for row in bundles.opened(self._rdds.collect(sent))]
-        leaving = frozenset(name.decode() for channel, name in rows if channel == bundles.LEAVING)
-        inbox = deliver(row for row in rows if row[0] != bundles.LEAVING)
+        sent = self._rdds.between(kept, parcels.DRIVER_KEY, parcels.DRIVER_KEY)
+        rows = [row[1:] for row in parcels.opened(self._rdds.collect(sent))]
+        leaving = frozenset(name.decode() for channel, name in rows if channel == parcels.LEAVING)
+        inbox = deliver(row for row in rows if row[0] != parcels.LEAVING)
         return StoredTable(kept, number, planned.spread, leaving, (hold,)), inbox
 
     def collect(self, table: Table) -> Inbox:
-        written = self._written(self._planned(table), bundles.for_driver)
-        return deliver(row[1:] for row in bundles.opened(self._rdds.collect(written.rdd)))
+        written = self._written(self._planned(table), parcels.for_driver)
+        return deliver(row[1:] for row in parcels.opened(self._rdds.collect(written.rdd)))
 
     def export(
         self, rows: RowWriter, schema: pa.Schema, blocks: int, inputs: tuple[Table, ...]
     ) -> SparkTable:
         arrived = self._arrived(blocks, inputs)
-        steps: list[Step] = [bundles.from_column, *arrived.steps, bundles.inboxes]
+        steps: list[Step] = [parcels.from_column, *arrived.steps, parcels.inboxes]
         steps.append(partial(worker.export, rows))
         frame = self._rdds.to_frame(arrived.rdd)
         return mapped(self._resources, frame, partial(worker.in_turn, steps), schema, arrived.needs)
@@ -123,7 +123,7 @@ class RddRounds:
             if isinstance(table, StoredTable) and table.is_in_place(spread):
                 staying.setdefault(table.number, []).append(table)
             else:
-                write = partial(bundles.for_shuffle, spread)
+                write = partial(parcels.for_shuffle, spread)
                 moving.append(self._written(replace(self._planned(table), spread=None), write))
 
         wanted = {number: _names(tables) for number, tables in staying.items()}
@@ -134,8 +134,8 @@ class RddRounds:
             shuffled, release = self._rdds.shuffle(keyed, spread.partitions)
             parts.append(shuffled)
             needs.append(self._resources.hold(release))
-        wanted[bundles.SHUFFLED] = None
-        gather = partial(bundles.arrived, wanted, None if cached is None else cached.number)
+        wanted[parcels.SHUFFLED] = None
+        gather = partial(parcels.arrived, wanted, None if cached is None else cached.number)
         return PlannedTable(self._rdds.union(parts), (gather,), spread, tuple(needs))
 
     def _spread(self, blocks: int, inputs: Sequence[Table], load: int) -> Spread:
@@ -149,19 +149,19 @@ class RddRounds:
     def _planned(self, table: Table) -> PlannedTable:
         if isinstance(table, SparkTable):
             rdd = self._rdds.from_frame(table.frame.selectExpr(_AS_TEXT))
-            return PlannedTable(rdd, (bundles.from_text,), None, (table,))
+            return PlannedTable(rdd, (parcels.from_text,), None, (table,))
         if not isinstance(table, StoredTable):
             return cast(PlannedTable, table)
         whole = PlannedTable(
-            self._read(table, table.names), (bundles.opened,), table.spread, (table,)
+            self._read(table, table.names), (parcels.opened,), table.spread, (table,)
         )
-        return whole if table.names is None else whole.then(partial(bundles.selected, table.names))
+        return whole if table.names is None else whole.then(partial(parcels.selected, table.names))
 
     def _read(self, table: StoredTable, channels: Iterable[str] | None) -> jvm.Rdd:
         """Spare Python most of the channels that it would pass over."""
         if not channels:
             return table.rdd
-        keys = [*map(bundles.channel_key, channels)]
+        keys = [*map(parcels.channel_key, channels)]
         return self._rdds.between(table.rdd, min(keys), max(keys))
 
     def _written(self, table: PlannedTable, write: Step) -> PlannedTable:

@@ -24,7 +24,7 @@ from sparsecolor.tables.ids import spark_type
 class SparkTable:
     """Rows of (block, channel, payload). What it `needs` is not released while it is in use.
 
-    Tasks write their rows in `bundles` of a few megabytes, and a checkpoint keeps those. Spark
+    Tasks write their rows in `parcels` of a few megabytes, and a checkpoint keeps those. Spark
     judges a partition's size by a sample of its rows. That would miss the few large messages among
     many small ones, so that they fill the heap and are never spilled. And as rows of their own, the
     small rows of a result would take three times the memory.
@@ -32,12 +32,12 @@ class SparkTable:
 
     frame: DataFrame
     needs: tuple[object, ...] = ()
-    bundles: DataFrame | None = None
+    parcels: DataFrame | None = None
 
     @staticmethod
-    def of_bundles(bundles: DataFrame, needs: tuple[object, ...] = ()) -> "SparkTable":
+    def of_parcels(parcels: DataFrame, needs: tuple[object, ...] = ()) -> "SparkTable":
         """Unpack a column `rows` of lists of structs."""
-        return SparkTable(bundles.selectExpr("inline(rows)"), needs, bundles)
+        return SparkTable(parcels.selectExpr("inline(rows)"), needs, parcels)
 
     def only(self, *channels: str, renamed: str | None = None) -> "SparkTable":
         names = ", ".join(f"'{channel}'" for channel in channels)
@@ -47,9 +47,9 @@ class SparkTable:
         return SparkTable(selected, (self,))
 
     def checkpoint(self, on_disk: bool = False) -> tuple[DataFrame, Release]:
-        """Return the rows, kept in bundles if they came so, and the way to release them."""
-        kept = session.checkpoint(self.frame if self.bundles is None else self.bundles, on_disk)
-        rows = kept if self.bundles is None else SparkTable.of_bundles(kept).frame
+        """Return the rows, kept in parcels if they came so, and the way to release them."""
+        kept = session.checkpoint(self.frame if self.parcels is None else self.parcels, on_disk)
+        rows = kept if self.parcels is None else SparkTable.of_parcels(kept).frame
         return rows, partial(session.drop_checkpoint, kept)
 
 
@@ -133,9 +133,9 @@ def mapped(
     needs: tuple[object, ...] = (),
 ) -> SparkTable:
     """Describe the rows that `work` makes of each partition."""
-    shipped, hold = resources.ship(partial(worker.bundled, work, schema.names))
+    shipped, hold = resources.ship(partial(worker.in_parcels, work, schema.names))
     kind = spark_type(pa.struct([("rows", pa.list_(pa.struct(schema)))]))
-    return SparkTable.of_bundles(frame.mapInArrow(shipped, kind), (*needs, hold))
+    return SparkTable.of_parcels(frame.mapInArrow(shipped, kind), (*needs, hold))
 
 
 def constant_array(values: Array) -> str:

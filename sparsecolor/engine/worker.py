@@ -12,7 +12,7 @@ from sparsecolor.engine.cluster import Batches, RowReader, RowWriter, Task
 from sparsecolor.engine.messages import Inbox, Row, deliver, encode
 
 _BATCH_BYTES = 1 << 22
-_BUNDLE_ROWS = 1 << 16
+_PARCEL_ROWS = 1 << 16
 SCHEMA = pa.schema([("block", pa.int32()), ("channel", pa.string()), ("payload", pa.binary())])
 
 
@@ -40,11 +40,11 @@ def export(rows: RowWriter, inboxes: Iterable[tuple[int, Inbox]]) -> Batches:
     return (rows(block, inbox) for block, inbox in inboxes)
 
 
-def bundled(work: Callable[[Batches], Batches], names: list[str], batches: Batches) -> Batches:
+def in_parcels(work: Callable[[Batches], Batches], names: list[str], batches: Batches) -> Batches:
     """Do `work`, and turn each batch that it yields into one row, a list of structs."""
     for batch in work(batches):
-        for start in range(0, len(batch), _BUNDLE_ROWS):
-            rows = pa.StructArray.from_arrays(batch.slice(start, _BUNDLE_ROWS).columns, names)
+        for start in range(0, len(batch), _PARCEL_ROWS):
+            rows = pa.StructArray.from_arrays(batch.slice(start, _PARCEL_ROWS).columns, names)
             yield pa.record_batch([pa.ListArray.from_arrays([0, len(rows)], rows)], ["rows"])
 
 

@@ -11,10 +11,10 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.errors import VerificationError
 
 
-def group_sizes(cells: Iterable[tuple[int, int, int]], workers: int) -> list[list[int]]:
-    """Nest the sorted (batch, group, size) of the cells in use. Fail if their numbers have gaps."""
+def group_sizes(lanes: Iterable[tuple[int, int, int]], workers: int) -> list[list[int]]:
+    """Nest the sorted (batch, group, size) of the lanes in use. Fail if their numbers have gaps."""
     sizes: list[list[int]] = []
-    for batch, group, size in cells:
+    for batch, group, size in lanes:
         if group == 0:
             sizes.append([])
         if (batch + 1, group) != (len(sizes), len(sizes[-1]) if sizes else 0) or group >= workers:

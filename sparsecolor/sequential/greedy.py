@@ -76,8 +76,8 @@ def dsatur(indptr: Array, neighbors: Array, blocked: Array, forced_by: int = 0) 
     graph = Adjacency.of(indptr, neighbors)
     fields, forbidden, ranked, reaching = _vertex_tables(graph, blocked)
 
-    # The queue has a slot for every (saturation, rank), best first. Only a prefix of the ranks
-    # can reach a given saturation, so there are about as many slots as vertices and arcs.
+    # The queue has a place for every (saturation, rank), best first. Only a prefix of the ranks
+    # can reach a given saturation, so there are about as many places as vertices and arcs.
     level_ends = np.cumsum(reaching[::-1])[::-1]
     first_leaf = 1
     while 63 * first_leaf + 1 < level_ends[0]:
@@ -120,8 +120,8 @@ def _most_saturated_first(
     colors: Array,
     forced_by: int,
 ) -> None:
-    # The queue is a 64-ary tree: bit b of word i says that node 64i + 1 + b has a slot in use.
-    def slot_of(vertex: int) -> int:
+    # The queue is a 64-ary tree: bit b of word i says that node 64i + 1 + b has a place in use.
+    def place_of(vertex: int) -> int:
         return level_starts[fields[vertex, _SATURATION]] + fields[vertex, _RANK]
 
     def occupy(node: int) -> None:
@@ -138,16 +138,16 @@ def _most_saturated_first(
             node = 0 if queue[parent] else parent
 
     for vertex in range(len(colors)):
-        occupy(slot_of(vertex))
+        occupy(place_of(vertex))
     level = len(level_starts) - 1
     while queue[0]:
-        slot = 0
-        while slot < level_starts[-1]:
-            slot = 64 * slot + 1 + trailing_zeros(queue[slot])
-        vacate(slot)
-        while level > 0 and slot >= level_starts[level - 1]:
+        place = 0
+        while place < level_starts[-1]:
+            place = 64 * place + 1 + trailing_zeros(queue[place])
+        vacate(place)
+        while level > 0 and place >= level_starts[level - 1]:
             level -= 1
-        vertex = ranked[slot - level_starts[level]]
+        vertex = ranked[place - level_starts[level]]
         fields[vertex, _SATURATION] = _COLORED
         if forced_by and level != forced_by - 1:
             continue
@@ -167,9 +167,9 @@ def _most_saturated_first(
                 if forbidden[fields[neighbor, _FIRST_WORD] + word] >> bit & 1:
                     continue
                 forbidden[fields[neighbor, _FIRST_WORD] + word] |= 1 << bit
-            vacate(slot_of(neighbor))
+            vacate(place_of(neighbor))
             fields[neighbor, _SATURATION] += 1
-            occupy(slot_of(neighbor))
+            occupy(place_of(neighbor))
         # Saturations rose by at most one.
         if level < len(level_starts) - 1:
             level += 1

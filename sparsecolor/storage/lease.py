@@ -33,10 +33,10 @@ class Lease:
         self._storage = storage
         self._path = path
         self._token = uuid.uuid4().hex
-        if not storage.create(path, self._claim()):
+        if not storage.create(path, self._content()):
             self._wait_for_lapse()
             storage.delete(path)
-            if not storage.create(path, self._claim()):
+            if not storage.create(path, self._content()):
                 raise self._in_use(self._holder())
         _held.add(self._token)
         # While it is being renewed, the file may be missing. So it may after a renewal has failed.
@@ -50,7 +50,7 @@ class Lease:
         """Fail if another run has taken over, as one may after this process stalled."""
         with self._renewing:
             if self._renewal_failed:
-                self._storage.create(self._path, self._claim())
+                self._storage.create(self._path, self._content())
                 self._renewal_failed = False
             holder = self._holder()
         if not holder:
@@ -88,12 +88,12 @@ class Lease:
             with self._renewing, suppress(OSError, WorkDirError):
                 self.check()
                 self._renewal_failed = True
-                self._storage.write(self._path, self._claim())
+                self._storage.write(self._path, self._content())
                 self._renewal_failed = False
 
-    def _claim(self) -> bytes:
-        claim = {"token": self._token, "host": socket.gethostname(), "pid": os.getpid()}
-        return json.dumps({**claim, "renewed": time.time()}).encode()
+    def _content(self) -> bytes:
+        holder = {"token": self._token, "host": socket.gethostname(), "pid": os.getpid()}
+        return json.dumps({**holder, "renewed": time.time()}).encode()
 
     def _holder(self) -> dict[str, Any]:
         # A file that has just been created, or is being replaced, can be unreadable for a moment.

@@ -31,8 +31,8 @@ def of_coloring(
     if kind == "vertices":
         pairs = rows.join(given.renamed("src", "color")).join(given.renamed("dst", "color"))
     else:
-        claims = uses.join(given).select(resource="resource", color="color", dst="id")
-        pairs = claims.join(claims.renamed("resource", "color", "src").least("src"))
+        bookings = uses.join(given).select(resource="resource", color="color", dst="id")
+        pairs = bookings.join(bookings.renamed("resource", "color", "src").least("src"))
     pairs = pairs.select(src="src", dst="dst", color="color")
     faults = {
         "conflicts": pairs.lesser_first(["src"], ["dst"]).distinct(),

@@ -2,7 +2,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from sparsecolor.engine import bundles
+from sparsecolor.engine import parcels
 from sparsecolor.engine.local import LocalCluster
 from sparsecolor.engine.messages import DRIVER, Message
 from sparsecolor.engine.spark import SparkCluster
@@ -56,12 +56,12 @@ def test_messages_arrive_as_they_do_in_the_process(spark):
 @pytest.mark.parametrize(("step", "leaving"), [(0, []), (3, [b"sent"])])
 def test_a_checkpoint_says_which_channels_need_a_shuffle(step, leaving):
     rows = [(0, "own", b""), (1, "own", b""), (step, "sent", b""), (DRIVER, "tally", b"")]
-    stored = bundles.opened(bundles.for_checkpoint(1, bundles.Spread(4, 2), rows))
-    assert [row[2] for row in stored if row[1] == bundles.LEAVING] == leaving
+    stored = parcels.opened(parcels.for_checkpoint(1, parcels.Spread(4, 2), rows))
+    assert [row[2] for row in stored if row[1] == parcels.LEAVING] == leaving
 
 
 def test_a_task_holds_few_bytes_for_many_partitions(monkeypatch):
-    monkeypatch.setattr(bundles, "_HELD_BYTES", 1_000)
+    monkeypatch.setattr(parcels, "_HELD_BYTES", 1_000)
     taken = []
 
     def rows():
@@ -69,7 +69,7 @@ def test_a_task_holds_few_bytes_for_many_partitions(monkeypatch):
             taken.append(block)
             yield block, "x", bytes(100)
 
-    written = bundles.for_shuffle(bundles.Spread(100, 100), rows())
+    written = parcels.for_shuffle(parcels.Spread(100, 100), rows())
     first = next(written)
     assert len(taken) == 10
-    assert [row[0] for row in bundles.opened([first, *written])] == list(range(100))
+    assert [row[0] for row in parcels.opened([first, *written])] == list(range(100))

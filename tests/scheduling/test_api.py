@@ -319,7 +319,7 @@ def test_a_wrong_plan_is_not_returned(spark, monkeypatch, spoil, message, method
 @pytest.mark.parametrize("method", ["buckets", "claims"])
 @pytest.mark.slow
 def test_one_shared_key_is_found_across_tasks(spark, monkeypatch, method):
-    """Each key is in both batches. With so many, a right plan shares slots between groups."""
+    """Each key is in both batches. With so many, a right plan shares shards between groups."""
 
     def planned(_, rows, *__):
         cells = {"batch": F.expr("int(c0 % 2)"), "group": F.expr("int(c0 DIV 2 % 3)")}

@@ -34,7 +34,7 @@ def path(tmp_path, monkeypatch):
     return tmp_path / "lock"
 
 
-def claim(path, **fields):
+def hold(path, **fields):
     holder = {"token": "other", "host": "elsewhere", "pid": 7, "renewed": time.time()}
     LocalStorage().write(str(path), json.dumps(holder | fields).encode())
 
@@ -47,7 +47,7 @@ def test_a_lock_holds_until_released_or_its_process_is_gone(tmp_path):
 
     finished = subprocess.Popen([sys.executable, "-c", ""])
     finished.wait()
-    claim(path, host=socket.gethostname(), pid=finished.pid)
+    hold(path, host=socket.gethostname(), pid=finished.pid)
     second = Lease(LocalStorage(), str(path))
     with pytest.raises(WorkDirError, match="in use"):
         first.check()
@@ -63,7 +63,7 @@ def test_a_lock_holds_until_released_or_its_process_is_gone(tmp_path):
     ids=["another host", "a fast clock", "a restarted container"],
 )
 def test_a_restarted_driver_outwaits_the_dead_ones_lock(path, dead, caplog):
-    claim(path, **dead)
+    hold(path, **dead)
     held = Lease(LocalStorage(), str(path))
     assert "Waiting up to" in caplog.text
     held.release()
@@ -71,8 +71,8 @@ def test_a_restarted_driver_outwaits_the_dead_ones_lock(path, dead, caplog):
 
 
 def test_a_lock_that_is_being_renewed_is_respected(path, monkeypatch):
-    claim(path, renewed=2**40)
-    monkeypatch.setattr(time, "sleep", lambda _: claim(path))
+    hold(path, renewed=2**40)
+    monkeypatch.setattr(time, "sleep", lambda _: hold(path))
     with pytest.raises(WorkDirError, match="process 7 on elsewhere"):
         Lease(LocalStorage(), str(path))
     assert json.loads(path.read_text())["token"] == "other"

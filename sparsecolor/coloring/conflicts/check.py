@@ -1,4 +1,4 @@
-"""The check of items: the colors on each resource are distinct. It uses none of the claims."""
+"""The check of items: the colors on each resource are distinct. It uses none of the bookings."""
 
 from collections.abc import Iterator
 from functools import partial

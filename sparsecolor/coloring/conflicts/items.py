@@ -20,12 +20,12 @@ from sparsecolor.arrays.jit import Array
 from sparsecolor.coloring.auto.pipeline import color_image
 from sparsecolor.coloring.balance import Shares, even_out
 from sparsecolor.coloring.check import check_coloring
-from sparsecolor.coloring.conflicts import claims, pairs
+from sparsecolor.coloring.conflicts import bookings, pairs
 from sparsecolor.coloring.conflicts.bitsets import pick_free
+from sparsecolor.coloring.conflicts.bookings import Verdicts
 from sparsecolor.coloring.conflicts.bounds import ConflictBounds, find_bounds
 from sparsecolor.coloring.conflicts.busiest import count_off
 from sparsecolor.coloring.conflicts.check import check_items
-from sparsecolor.coloring.conflicts.claims import Verdicts
 from sparsecolor.coloring.conflicts.window import Window, color_window
 from sparsecolor.coloring.given import Fixed, count_changes, refuse_clashes
 from sparsecolor.coloring.state import Classes, Coloring, tally_colors, without_gaps
@@ -45,7 +45,7 @@ def color_items(
     fixed, details = bounds.color, bounds.details
     if given is not None:
         with graph.round("conflicts"):
-            found = claims.clashes(graph, fixed)
+            found = bookings.clashes(graph, fixed)
             if not repair:
                 refuse_clashes(graph, found, skip=1)
             elif found.total("conflicts"):
@@ -112,8 +112,8 @@ def _color_the_rest(graph: BlockGraph, bounds: ConflictBounds, color: Values) ->
             settled = None
             if left and (weight <= room or stalled or 0 < heavy <= _HEAVY_WINDOWS * room):
                 window = Window.fitting(loads, weights, room, seed)
-                cells = math.inf if stalled else room
-                settled = color_window(graph, color, bounds.busiest, window, palette, cells)
+                pages = math.inf if stalled else room
+                settled = color_window(graph, color, bounds.busiest, window, palette, pages)
             if settled is not None:
                 color, stalled = settled, False
                 if weight <= room:
@@ -151,7 +151,7 @@ def _try_colors(
     fresh, blind = color.map(_is_uncolored), color.map(partial(_blind_color, palette, seed))
     outcome = graph.run(
         partial(_try_again, palette=palette),
-        {"color": blind, "replies": claims.exchange(graph, blind, fresh, seed)},
+        {"color": blind, "replies": bookings.exchange(graph, blind, fresh, seed)},
         combine={"color": np.maximum, "fresh": np.maximum},
     )
     second, fresh = outcome.values["color"], outcome.values["fresh"]
@@ -174,7 +174,7 @@ def _undo_clashes(
     inputs: dict[str, Input] = {
         "old": old,
         "new": new,
-        "replies": claims.exchange(graph, new, fresh),
+        "replies": bookings.exchange(graph, new, fresh),
     }
     outcome = graph.run(_revert, inputs, combine={"color": np.maximum}, tally=tally_colors)
     return outcome.values["color"], outcome.tally

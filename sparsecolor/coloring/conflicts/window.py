@@ -10,8 +10,8 @@ from sparsecolor.arrays.block import Block
 from sparsecolor.arrays.csr import distinct, ranges
 from sparsecolor.arrays.ids import mix
 from sparsecolor.arrays.jit import Array
-from sparsecolor.coloring.conflicts.bitsets import cells_of, first_fit_items, merged
-from sparsecolor.coloring.conflicts.claims import to_cells
+from sparsecolor.coloring.conflicts.bitsets import first_fit_items, merged, pages_of
+from sparsecolor.coloring.conflicts.bookings import to_pages
 from sparsecolor.engine.messages import DRIVER, Inbox, Message, Payload
 from sparsecolor.rounds.graph import BlockGraph, BlockResult
 from sparsecolor.rounds.values import Values
@@ -46,23 +46,23 @@ def color_window(
     busiest: Values,
     window: Window,
     palette: int,
-    most_cells: float,
+    most_pages: float,
 ) -> Values | None:
-    """Color the items of `window`, unless the colors in use around them fill too many cells."""
+    """Color the items of `window`, unless the colors in use around them fill too many pages."""
     cluster, tasks = graph.cluster, graph.num_blocks
     inputs = {"color": color, "busiest": busiest}
     marked = graph.run(
         partial(_mark_resources, window=window),
         inputs,
         combine={"wanted": np.maximum, "colored": np.add},
-        tally=partial(_count_cells, palette // 64 + 1),
+        tally=partial(_count_pages, palette // 64 + 1),
     )
-    if marked.tally.total("cells") > most_cells:
+    if marked.tally.total("pages") > most_pages:
         return None
     send = partial(_send, window=window, tasks=tasks)
     sent = graph.run(send, {**inputs, "wanted": marked.values["wanted"]}, keep=True).table
-    cells = cluster.apply(_merge_cells, tasks, sent.only("cells"))
-    solved = cluster.apply(_solve, 1, sent.only("items"), cells)
+    pages = cluster.apply(_merge_pages, tasks, sent.only("pages"))
+    solved = cluster.apply(_solve, 1, sent.only("items"), pages)
     for solution in cluster.collect(solved)["solution"]:
         color = color.patched(solution["items"], solution["colors"])
     return color
@@ -74,9 +74,9 @@ def _mark_resources(block: Block, color: Array, busiest: Array, *, window: Windo
     return BlockResult({"wanted": wanted, "colored": colored})
 
 
-def _count_cells(words: int, wanted: Array, colored: Array) -> Payload:
-    """Bound the cells of whole resources. The pieces of a hub fill the same ones."""
-    return {"cells": np.minimum(colored, words)[wanted > 0].sum()}
+def _count_pages(words: int, wanted: Array, colored: Array) -> Payload:
+    """Bound the pages of whole resources. The pieces of a hub fill the same ones."""
+    return {"pages": np.minimum(colored, words)[wanted > 0].sum()}
 
 
 def _send(
@@ -100,19 +100,19 @@ def _send(
 
     items, resources = block.arcs(color >= 0)
     kept = wanted[resources] > 0
-    cells, bits = merged(*cells_of(block.vertices[resources[kept]], color[items[kept]]))
-    for task, found in to_cells(cells, tasks):
-        messages.append(Message(task, "cells", {"cells": cells[found], "bits": bits[found]}))
+    pages, bits = merged(*pages_of(block.vertices[resources[kept]], color[items[kept]]))
+    for task, found in to_pages(pages, tasks):
+        messages.append(Message(task, "pages", {"pages": pages[found], "bits": bits[found]}))
     return BlockResult(messages=messages)
 
 
-def _merge_cells(_: int, inbox: Inbox) -> Iterator[Message]:
-    cells, bits = merged(inbox["cells"].concat("cells"), inbox["cells"].concat("bits"))
-    yield Message(0, "cells", {"cells": cells, "bits": bits})
+def _merge_pages(_: int, inbox: Inbox) -> Iterator[Message]:
+    pages, bits = merged(inbox["pages"].concat("pages"), inbox["pages"].concat("bits"))
+    yield Message(0, "pages", {"pages": pages, "bits": bits})
 
 
 def _solve(_: int, inbox: Inbox) -> Iterator[Message]:
-    sent, cells = inbox["items"], inbox["cells"]
+    sent, pages = inbox["items"], inbox["pages"]
     items = distinct(sent.concat("items"))
     rows = np.searchsorted(items, sent.concat("items"))
     tails = np.repeat(rows, sent.concat("lengths"))
@@ -124,8 +124,8 @@ def _solve(_: int, inbox: Inbox) -> Iterator[Message]:
     busiest = np.zeros(len(items), np.int64)
     busiest[rows] = sent.concat("busiest")
     order = np.lexsort([-np.bincount(tails, loads[local], len(items)), -busiest])
-    colors = first_fit_items(indptr, resources, order, cells.concat("cells"), cells.concat("bits"))
-    if not cells and colors.max() >= loads.max(initial=1) and np.diff(indptr).max() <= 2:
+    colors = first_fit_items(indptr, resources, order, pages.concat("pages"), pages.concat("bits"))
+    if not pages and colors.max() >= loads.max(initial=1) and np.diff(indptr).max() <= 2:
         colors = _as_edges(indptr, local, colors, int(loads.max()))
     solution: Payload = {"items": items, "colors": colors}
     yield Message(DRIVER, "solution", solution)

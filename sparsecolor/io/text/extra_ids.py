@@ -12,10 +12,10 @@ from sparsecolor.io.request import Request
 # Also as NumPy's `savetxt` writes them.
 _WHOLE = re.compile(r"[0-9]{1,18}|[0-9]\.[0-9]{18}e\+[0-9]{2}")
 
-Cells = Sequence[list[str]]
+_Rows = Sequence[list[str]]
 
 
-def list_question(rows: Cells, request: Request, has_header: bool) -> str | None:
+def list_question(rows: _Rows, request: Request, has_header: bool) -> str | None:
     """What to ask, if fields that nobody has named may be ids as well as the first two."""
     if request.is_uses and _are_more_ids([row[1:] for row in rows], 1):
         return (
@@ -33,7 +33,7 @@ def list_question(rows: Cells, request: Request, has_header: bool) -> str | None
     return cause + list_advice(rows, has_header) if may_list else None
 
 
-def list_advice(rows: Cells, has_header: bool) -> str:
+def list_advice(rows: _Rows, has_header: bool) -> str:
     """The flags for each layout that the rows may have."""
     labels, header = label_columns(rows), " --header" if has_header else ""
     first, second, *_ = next((row for row in rows if len(row) > 1), ["", ""])
@@ -60,7 +60,7 @@ def list_advice(rows: Cells, has_header: bool) -> str:
     return advice
 
 
-def label_columns(rows: Cells) -> list[int]:
+def label_columns(rows: _Rows) -> list[int]:
     """0 if the first field may be a label, and 1 if the second may be a relation.
 
     Either is a word that never stands for an id. A relation has few values, or ids on both sides.
@@ -77,7 +77,7 @@ def label_columns(rows: Cells) -> list[int]:
     return [i for i, (fits, cells) in enumerate(found) if fits and all(map(is_word, cells))]
 
 
-def count_columns(rows: Cells) -> list[int]:
+def count_columns(rows: _Rows) -> list[int]:
     """Which of the first two fields count the rest of their row or, for the first, the rows."""
     if len(rows) < 2:
         return []
@@ -89,14 +89,14 @@ def count_columns(rows: Cells) -> list[int]:
     return found
 
 
-def _is_mutual(rows: Cells) -> bool:
+def _is_mutual(rows: _Rows) -> bool:
     """Whether the rows list each other, as a vertex and its neighbors do."""
     heads = {row[0] for row in rows}
     arcs = {(row[0], cell) for row in rows for cell in row[1:] if cell in heads and cell != row[0]}
     return bool(arcs) and all((v, u) in arcs for u, v in arcs)
 
 
-def _are_more_ids(rows: Cells, known: int) -> bool:
+def _are_more_ids(rows: _Rows, known: int) -> bool:
     """Whether the cells after the first `known` of each row look like ids, and not like weights."""
     ids = {cell for row in rows for cell in row[:known]}
     others = {cell for row in rows for cell in row[known:]}
@@ -119,7 +119,7 @@ def _are_names_too(others: set[str], ids: set[str]) -> bool:
     return (words == others and is_like(words, ids)) or 4 * len(words & ids) >= len(others)
 
 
-def _have_one_range(rows: Cells, known: int) -> bool:
+def _have_one_range(rows: _Rows, known: int) -> bool:
     """`70 71 95`, the corners of a triangle, but not `70 71 3`, an edge with a rating."""
     columns = [{int(float(cell)) for cell in column} for column in zip(*rows, strict=True)]
     largest, variety = max(map(max, columns[:known])), min(map(len, columns[:known]))

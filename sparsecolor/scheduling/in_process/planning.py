@@ -32,7 +32,7 @@ from sparsecolor.tables.hashing import arrow_row_hash
 # Up to this many rows, claims take so little time that they are tried even beside good buckets.
 _FEW_ROWS = 1 << 16
 
-# A method's name, each row's cell, and the loads.
+# A method's name, each row's lane, and the loads.
 _Plan = tuple[str | None, Array, Array]
 
 
@@ -66,19 +66,19 @@ def plan_in_process(given: GivenRows, request: Workload, journal: Journal) -> Ou
             rows = rows.keeping(writers[rows.keys] > 0)
         rows = rows._replace(hashes=_unit_hashes(rows, transactions, steps is not None))
         if not total:
-            method, cells, loads = None, transactions, np.zeros((1, 1), np.int64)
+            method, lanes, loads = None, transactions, np.zeros((1, 1), np.int64)
         elif steps is None:
-            method, cells, loads = _in_any_order(
+            method, lanes, loads = _in_any_order(
                 rows, keys.spaces, request, request.bound(total, hub)
             )
         else:
             added["turn"] = _turns(table, request, rows, steps)
-            method, cells, loads = _in_order(rows, added["turn"], request)
+            method, lanes, loads = _in_order(rows, added["turn"], request)
         if request.transaction:
             added["tx"] = np.ma.array(transactions, mask=transactions < 0)
             if steps is not None:
                 added["step"] = steps
-        batch, group = (numbers.astype(np.int32)[cells] for numbers in close_gaps(loads))
+        batch, group = (numbers.astype(np.int32)[lanes] for numbers in close_gaps(loads))
         entry.update(rows_left=0)
 
     with journal.round("check") as entry:
@@ -116,8 +116,8 @@ def _in_any_order(rows: KeyedRows, spaces: Array, request: Workload, bound: floa
     total, plans = len(rows.hashes), []
     limit = ownership.batch_limit(request.groups, bound, request.max_batches)
     if request.transaction is None and rows.lengths.max() <= 2:
-        cells, loads = buckets.plan_pairs(rows, spaces % 2, request.groups, request.max_batches)
-        plans.append(("buckets", cells, loads))
+        lanes, loads = buckets.plan_pairs(rows, spaces % 2, request.groups, request.max_batches)
+        plans.append(("buckets", lanes, loads))
         if not rows.reads.any():
             limit = min(limit, rank(loads)[1])
         # If no component is too large for a group, claims make do with one batch.
@@ -125,8 +125,8 @@ def _in_any_order(rows: KeyedRows, spaces: Array, request: Workload, bound: floa
         if is_final and (rank(loads)[1] == 1 or np.bincount(rows.components()).max() > span(loads)):
             return plans[0]
     unit = ids.number(rows.hashes)[0].astype(np.int64)
-    cells, loads = ownership.plan_claims(_units(rows, unit), request.groups, limit)
-    return min([*plans, ("claims", cells[unit], loads)], key=lambda plan: rank(plan[2]))
+    lanes, loads = ownership.plan_claims(_units(rows, unit), request.groups, limit)
+    return min([*plans, ("claims", lanes[unit], loads)], key=lambda plan: rank(plan[2]))
 
 
 def _turns(table: pa.Table, request: Workload, rows: KeyedRows, steps: Array) -> Array:
@@ -148,9 +148,9 @@ def _turns(table: pa.Table, request: Workload, rows: KeyedRows, steps: Array) ->
 
 
 def _in_order(rows: KeyedRows, turns: Array, request: Workload) -> _Plan:
-    cells, loads = plan_in_order(_units(rows, turns), request.groups)
+    lanes, loads = plan_in_order(_units(rows, turns), request.groups)
     request.check_batches(rank(loads)[1])
-    return "ordered", cells[turns], loads
+    return "ordered", lanes[turns], loads
 
 
 def _check(
@@ -163,9 +163,9 @@ def _check(
 ) -> list[list[int]]:
     """Check the rows' places against what was read, and return the sizes of the groups."""
     width = int(group.max(initial=0)) + 1
-    cells = batch.astype(np.int64) * width + group
+    lanes = batch.astype(np.int64) * width + group
     inside = np.flatnonzero(transactions >= 0)
-    torn = check.contested(transactions[inside], cells[inside], np.zeros(len(inside), bool))
+    torn = check.contested(transactions[inside], lanes[inside], np.zeros(len(inside), bool))
     clashes = check.count_clashes(uses.key, batch[uses.row], group[uses.row], uses.reads)
     check.refuse(torn=len(torn), clashes=clashes)
     if steps is not None:
@@ -174,5 +174,5 @@ def _check(
         places[inside] = last[transactions[inside]]
         found = check.count_inversions(uses.key, places[uses.row], batch[uses.row], uses.reads)
         check.refuse(inversions=found)
-    counts = enumerate(np.bincount(cells).tolist())
+    counts = enumerate(np.bincount(lanes).tolist())
     return check.group_sizes(((*divmod(c, width), size) for c, size in counts if size), workers)

@@ -196,10 +196,10 @@ class Neo4jDatabase(Database):
     def has_ledger(self) -> bool:
         return True
 
-    def prepare_ledger(self, claim: Record) -> int:
+    def prepare_ledger(self, header: Record) -> int:
         with suppress(Forbidden):  # An administrator may have made it.
             self._run(_CREATE_LEDGER)
-        probe = claim._replace(load_name=uuid.uuid4().hex)
+        probe = header._replace(load_name=uuid.uuid4().hex)
         with suppress(Taken), self.transaction([probe, probe]) as transaction:
             transaction.begin()
             raise LoadError(f"The ledger has no unique key. Add it: {_CREATE_LEDGER.strip()}")

@@ -28,7 +28,7 @@ class Record(NamedTuple):
     """A part in the ledger. The first four fields are the key, and `note` is JSON.
 
     A record is *open*, with a negative count, until its writer has returned. So one that is found
-    open was committed by a writer that then failed. A load takes its name with its *claim*, a
+    open was committed by a writer that then failed. A load takes its name with its *header*, a
     record whose three numbers are -1, which counts the rejections and notes the plan.
     """
 
@@ -105,7 +105,7 @@ class Transaction(ABC):
 
     @abstractmethod
     def count_rejections(self, more: int) -> int:
-        """Add to the claim's count, and return that."""
+        """Add to the header's count, and return that."""
 
     @abstractmethod
     def commit(self, note: str) -> None:
@@ -148,7 +148,7 @@ class Database(ABC):
         """Tell whether records can be asked for."""
 
     @abstractmethod
-    def prepare_ledger(self, claim: Record) -> int:
+    def prepare_ledger(self, header: Record) -> int:
         """Create or migrate the ledger, as far as the user may. Return its format version."""
 
     @abstractmethod

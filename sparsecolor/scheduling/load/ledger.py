@@ -1,7 +1,7 @@
 """The driver's view of one load's records. It believes the database, and not the writers.
 
-The claim's note describes the plan. A part's note has `write`, a digest of the writer, and may have
-`affected`, `rejected`, and `with`: the first part of a transaction that had several.
+The header's note describes the plan. A part's note has `write`, a digest of the writer, and may
+have `affected`, `rejected`, and `with`: the first part of a transaction that had several.
 """
 
 import json
@@ -23,18 +23,18 @@ class Ledger:
     """What the database has of a plan with these `sizes` of batches.
 
     Attributes:
-        claim: What each record of this call has. A `rows_per_transaction` of 0 stands for any.
+        header: What each record of this call has. A `rows_per_transaction` of 0 stands for any.
         parts: The records of the parts, by place.
     """
 
     def __init__(
         self,
         client: Client,
-        claim: Record,
+        header: Record,
         describe: Callable[[], dict[str, Any]],
         sizes: list[int],
     ) -> None:
-        self.claim, self.sizes, self._client, self._describe = claim, sizes, client, describe
+        self.header, self.sizes, self._client, self._describe = header, sizes, client, describe
         self.parts: dict[Place, Record] = {}
 
     def find(self) -> bool:
@@ -43,22 +43,22 @@ class Ledger:
         self.parts = {record.place: record for record in found if record.batch_no >= 0}
         for record in sorted(found, key=lambda record: record.place):
             self._check_same(record)
-            self.claim = self.claim._replace(rows_per_transaction=record.rows_per_transaction)
+            self.header = self.header._replace(rows_per_transaction=record.rows_per_transaction)
         return bool(found)
 
     def take_name(self, size: int, max_rejected: int) -> None:
         """Begin the load with parts of this `size`, unless it has begun with the same plan."""
         client = self._client
-        with client.secrets.reported_as(f"The load {self.claim.load_name!r} cannot begin"):
-            version = client.retrying(partial(client.database.prepare_ledger, self.claim))
-            self.claim = self.claim._replace(format_version=version)
+        with client.secrets.reported_as(f"The load {self.header.load_name!r} cannot begin"):
+            version = client.retrying(partial(client.database.prepare_ledger, self.header))
+            self.header = self.header._replace(format_version=version)
             if version < FORMAT_VERSION:
                 _go_without_notes(max_rejected)
             if not self.find():
-                claim = self.claim._replace(rows_per_transaction=size)
+                header = self.header._replace(rows_per_transaction=size)
                 try:
-                    client.retrying(partial(self._add_claim, claim))
-                    self.claim = claim
+                    client.retrying(partial(self._add_header, header))
+                    self.header = header
                 except Taken:
                     self.find()
         self.check_whole()
@@ -74,7 +74,7 @@ class Ledger:
         rows = sum(r.row_count for r, note in self._notes() if note["write"] != signature)
         if rows:
             warn(
-                f"{rows:,} rows of the load {self.claim.load_name!r} were written by another "
+                f"{rows:,} rows of the load {self.header.load_name!r} were written by another "
                 "statement or function, and are skipped. That is right if write was mended. If it "
                 "now writes to another table, give this load another name."
             )
@@ -104,7 +104,7 @@ class Ledger:
             if done[batch] != self.sizes[batch]:
                 raise LoadError(
                     f"The writers have finished batch {batch} of the load "
-                    f"{self.claim.load_name!r}, but the ledger has {done[batch]:,} of its "
+                    f"{self.header.load_name!r}, but the ledger has {done[batch]:,} of its "
                     f"{self.sizes[batch]:,} rows. If the server has lost commits, repeat the call. "
                     "Otherwise see that to names the same database on every machine.",
                     batch,
@@ -119,28 +119,28 @@ class Ledger:
         rows, rejections, affected = Counter[bool](), self.rejections(), []
         for place, record in self.parts.items():
             aside = sum(stop - start for start, stop, *_ in rejections.get(place, ()))
-            rows[record.call_id == self.claim.call_id] += record.row_count - aside
+            rows[record.call_id == self.header.call_id] += record.row_count - aside
         for record, note in self._notes():
             is_first = tuple(note.get("with", record.place)) == record.place
-            if record.call_id == self.claim.call_id and is_first and "affected" in note:
+            if record.call_id == self.header.call_id and is_first and "affected" in note:
                 affected.append(note["affected"])
         return rows[True], rows[False], sum(affected) if affected else None
 
     def _notes(self) -> Iterator[tuple[Record, dict[str, Any]]]:
         return ((record, json.loads(record.note)) for record in self.parts.values() if record.note)
 
-    def _add_claim(self, claim: Record) -> None:
+    def _add_header(self, header: Record) -> None:
         note = json.dumps(self._describe())
-        with self._client.database.transaction([claim]) as transaction:
+        with self._client.database.transaction([header]) as transaction:
             transaction.commit(note)
 
     def _read(self, batches: range) -> list[Record]:
-        name, client = self.claim.load_name, self._client
+        name, client = self.header.load_name, self._client
         with client.secrets.reported_as(f"Cannot read the ledger of the load {name!r}"):
             return client.retrying(partial(client.database.records, name, batches))
 
     def _check_same(self, found: Record) -> None:
-        claim = self.claim
+        header = self.header
         if found.format_version > FORMAT_VERSION:
             problem = f"in ledger format {found.format_version}. Finish it with that release"
         elif changes := self._changes(found):
@@ -149,12 +149,12 @@ class Ledger:
                 "with the same options, or open its work_dir with open_schedule. In a plan with "
                 "row_id, values that are not compared may change"
             )
-        elif claim.rows_per_transaction not in (0, found.rows_per_transaction):
+        elif header.rows_per_transaction not in (0, found.rows_per_transaction):
             problem = f"with rows_per_transaction={found.rows_per_transaction}. Pass that again"
         else:
             return
         raise LoadError(
-            f"The load {claim.load_name!r} was begun {problem}. It has committed "
+            f"The load {header.load_name!r} was begun {problem}. It has committed "
             f"{self.done().total():,} rows. Under another name, every row of this plan would be "
             "written, whatever is there."
         )
@@ -163,8 +163,8 @@ class Ledger:
         changes = []
         if found.batch_no < 0 and found.note:
             changes = differences(json.loads(found.note), self._describe())
-        if not changes and found.fingerprint != self.claim.fingerprint:
-            changes = [f"its fingerprint was {found.fingerprint} and is {self.claim.fingerprint}"]
+        if not changes and found.fingerprint != self.header.fingerprint:
+            changes = [f"its fingerprint was {found.fingerprint} and is {self.header.fingerprint}"]
         return changes
 
 

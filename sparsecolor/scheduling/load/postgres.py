@@ -153,16 +153,16 @@ class PostgresDatabase(SqlDatabase):
             if _is_psycopg(driver) and _send(driver, ask) != str(driver.info.backend_pid):
                 sa.event.listen(self._engine, "checkout", _prepare_nothing)
 
-    def prepare_ledger(self, claim: Record) -> int:
+    def prepare_ledger(self, header: Record) -> int:
         ledgers = self._ask(_LEDGERS)
         others = [ledger for ledger in ledgers if not ledger["is_own"]]
         has_own = len(others) < len(ledgers)
-        if others and not (has_own and self.records(claim.load_name, range(-1, 0))):
+        if others and not (has_own and self.records(header.load_name, range(-1, 0))):
             for ledger in others:
-                self._check_other(ledger, claim, has_own)
-        return super().prepare_ledger(claim)
+                self._check_other(ledger, header, has_own)
+        return super().prepare_ledger(header)
 
-    def _check_other(self, ledger: dict[str, Any], claim: Record, has_own: bool) -> None:
+    def _check_other(self, ledger: dict[str, Any], header: Record, has_own: bool) -> None:
         """Fail if a ledger outside the search path may have this load, which would run again."""
         name = ledger["name"]
         advice = "To go on with it, put that schema in this role's search_path"
@@ -173,16 +173,16 @@ class PostgresDatabase(SqlDatabase):
                 f"The ledger {name} may have this load, but this role cannot read it. {advice}, "
                 "and grant it the table. For a separate ledger, create it as docs/loading.md shows."
             )
-        own = f"load_name = {_literal(claim.load_name)} AND batch_no = -1"
+        own = f"load_name = {_literal(header.load_name)} AND batch_no = -1"
         for found in self._ask(f"SELECT fingerprint FROM {name} WHERE {own}"):
-            if found["fingerprint"] == claim.fingerprint:
+            if found["fingerprint"] == header.fingerprint:
                 raise LoadError(
                     f"The ledger {name} has this load, whose rows would be written again. "
                     f"{advice}. If this call writes to other tables, give it another name."
                 )
             warn(
-                f"The ledger {name} has another plan under the name {claim.load_name!r}. It is not "
-                "in the search path, so this call writes all its rows, whatever is there."
+                f"The ledger {name} has another plan under the name {header.load_name!r}. It is "
+                "not in the search path, so this call writes all its rows, whatever is there."
             )
 
     def _ledger_version(self) -> int | None:

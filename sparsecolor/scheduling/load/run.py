@@ -148,7 +148,7 @@ def _opened(
             f"name must be a string of 1 to {MAX_NAME_LENGTH} characters with no spaces around "
             f"it, not {name!r}."
         )
-    claim = Record(
+    header = Record(
         name, -1, -1, -1, 0, FORMAT_VERSION, plan.fingerprint, size or 0, uuid.uuid4().hex
     )
     describe = cache(partial(describe_plan, plan.placed, plan.report))
@@ -157,7 +157,7 @@ def _opened(
         # A wrong address or password is reported at once.
         with client.secrets.reported_as(f"The load {name!r} cannot begin"):
             client.database.connect()
-        yield client, Ledger(client, claim, describe, list(map(sum, plan.report.group_sizes)))
+        yield client, Ledger(client, header, describe, list(map(sum, plan.report.group_sizes)))
     finally:
         # What a function returned may be the caller's own client.
         if isinstance(to, str) or client.database.reopens:
@@ -192,7 +192,7 @@ def _begin(
     ledger.take_name(size, request.max_rejected)
     ledger.check_writer(digest := signature(write))
     limits = plan.report.workers, request.max_retries, request.max_rejected
-    return Load(request.to, write, digest, columns, staging, ledger.claim, *limits)
+    return Load(request.to, write, digest, columns, staging, ledger.header, *limits)
 
 
 def _describe(runner: Runner, client: Client, ledger: Ledger) -> str:

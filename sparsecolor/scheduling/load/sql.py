@@ -50,7 +50,7 @@ LEDGER = sa.Table(
     mysql_engine="InnoDB",
     mariadb_engine="InnoDB",
 )
-_CLAIM = "load_name = :name AND batch_no = -1 AND group_no = -1 AND part_no = -1"
+_HEADER = "load_name = :name AND batch_no = -1 AND group_no = -1 AND part_no = -1"
 # The types of a staging table, where they are not named as the kind is.
 _TYPES = {
     "bool": "boolean",
@@ -148,9 +148,9 @@ class SqlTransaction(Transaction):
 
     def count_rejections(self, more: int) -> int:
         name = {"name": self._records[0].load_name}
-        add = f"UPDATE {LEDGER.name} SET row_count = row_count + {more} WHERE {_CLAIM}"
+        add = f"UPDATE {LEDGER.name} SET row_count = row_count + {more} WHERE {_HEADER}"
         self._connection.execute(sa.text(add), name)
-        read = f"SELECT row_count FROM {LEDGER.name} WHERE {_CLAIM}"
+        read = f"SELECT row_count FROM {LEDGER.name} WHERE {_HEADER}"
         return self._connection.execute(sa.text(read), name).scalar_one()
 
     def commit(self, note: str) -> None:
@@ -262,7 +262,7 @@ class SqlDatabase(Database):
     def has_ledger(self) -> bool:
         return self._ledger_version() is not None
 
-    def prepare_ledger(self, claim: Record) -> int:
+    def prepare_ledger(self, header: Record) -> int:
         version = self._ledger_version()
         if version != FORMAT_VERSION:
             try:
@@ -275,7 +275,7 @@ class SqlDatabase(Database):
                 if self.trouble(error) not in (None, Trouble.BAD_ROW) or not self.has_ledger():
                     raise
             version = self._ledger_version()
-        probe = claim._replace(load_name=uuid.uuid4().hex, format_version=1)
+        probe = header._replace(load_name=uuid.uuid4().hex, format_version=1)
         self._check_rollback(probe)
         with suppress(Taken), self.transaction([probe, probe]) as transaction:
             transaction.begin()

@@ -48,7 +48,7 @@ class Tasks(Runner):
 
     def under_way(self, client: Client, ledger: Ledger) -> Counter[int]:
         done = Counter[int]()
-        for record in client.database.records(ledger.claim.load_name, self._under_way):
+        for record in client.database.records(ledger.header.load_name, self._under_way):
             done[record.batch_no] += record.row_count
         return done
 
@@ -67,7 +67,7 @@ class Tasks(Runner):
             if isinstance(error, DataLostError):
                 cause = "executors were lost, and without work_dir the plan went with them"
             message = (
-                f"Spark could not run {where} of the load {load.claim.load_name!r}: {cause}. What "
+                f"Spark could not run {where} of the load {load.header.load_name!r}: {cause}. What "
                 "was committed stays. To write the rest, schedule the rows and call again."
             )
             cause_shown = client.secrets.failure(error, "").__cause__

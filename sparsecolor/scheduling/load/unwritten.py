@@ -49,7 +49,7 @@ class Unwritten:
         whole = {
             r.place for r in ledger.parts.values() if r.row_count > 0 and r.batch_no in batches
         }
-        choose = partial(_unwritten, ledger.claim.rows_per_transaction or 2**62, whole, rejections)
+        choose = partial(_unwritten, ledger.header.rows_per_transaction or 2**62, whole, rejections)
         self._frame = runner.select(choose, sorted(batches))
         aside = sum(stop - start for found in rejections.values() for start, stop, *_ in found)
         self._count = sum(ledger.sizes) - ledger.done().total() + aside
@@ -92,7 +92,7 @@ def rejected(runner: Runner, ledger: Ledger, intake: Intake) -> list[Rejection]:
     if not (rejections := ledger.rejections()):
         return []
     batches = sorted({batch for batch, _, _ in rejections})
-    work = partial(_set_aside, ledger.claim.rows_per_transaction, rejections)
+    work = partial(_set_aside, ledger.header.rows_per_transaction, rejections)
     tables = {place: rows for found in runner.scan(work, batches) for place, rows in found.items()}
     places, found = sorted(rejections), []
     rows = iter(intake.dicts(pa.concat_tables([tables[place] for place in places])))

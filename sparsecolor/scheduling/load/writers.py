@@ -32,7 +32,7 @@ class Load:
     Attributes:
         signature: A digest of `write`, for the notes.
         columns: Those that `write` gets in its dicts, or None if it gets no rows.
-        claim: The record with which the load took its name.
+        header: The record with which the load took its name.
     """
 
     to: To
@@ -40,7 +40,7 @@ class Load:
     signature: str
     columns: list[Crossing] | None
     staging: Staging | None
-    claim: Record
+    header: Record
     workers: int
     max_retries: int
     max_rejected: int
@@ -63,7 +63,7 @@ class Writers:
         self._load, self._client, self._database = load, client, client.database
         write = load.write
         self._write = self._database.statement(write) if isinstance(write, str) else write
-        self._pace = Pace(load.claim.rows_per_transaction)
+        self._pace = Pace(load.header.rows_per_transaction)
         self._threads = ThreadPoolExecutor(load.workers, "sparsecolor-writer")
         self._failures: list[LoadError] = []
         self.done = Counter[int]()
@@ -87,7 +87,7 @@ class Writers:
         """Write the batches, each shared or in a run. Yield the last one that is finished."""
         run: list[Turn] = []
         held = 0
-        for turn in turns(chunks, self._load.claim.rows_per_transaction):
+        for turn in turns(chunks, self._load.header.rows_per_transaction):
             if run and not (run[-1].batch + 1 == turn.batch and self._has_room(turn, held)):
                 self._write_run(run)
                 yield run[-1].batch
@@ -166,7 +166,7 @@ class Writers:
             retrying(partial(self._commit_good_rows, part))
         except Taken:
             batch, group, number = part.place
-            name, batches = self._load.claim.load_name, range(batch, batch + 1)
+            name, batches = self._load.header.load_name, range(batch, batch + 1)
             find = partial(self._database.records, name, batches, group_no=group, part_no=number)
             for record in retrying(find):
                 if record.row_count < 0:
@@ -202,9 +202,9 @@ class Writers:
     def _transaction(self, parts: list[Part]) -> Any:
         if self._client.stopped.is_set():
             raise LoadError("Another writer has failed.")
-        claim = self._load.claim
+        header = self._load.header
         records = [
-            claim._replace(batch_no=batch, group_no=group, part_no=number, row_count=len(rows))
+            header._replace(batch_no=batch, group_no=group, part_no=number, row_count=len(rows))
             for (batch, group, number), rows in parts
         ]
         return self._database.transaction(records, self._load.staging)
@@ -240,5 +240,5 @@ class Writers:
         if isinstance(error, BadRow | Crowded):
             return error
         batch, group, _ = part.place
-        what = f"The load {self._load.claim.load_name!r} stopped in batch {batch}, group {group}"
+        what = f"The load {self._load.header.load_name!r} stopped in batch {batch}, group {group}"
         return self._client.secrets.failure(error, what, batch, group)

@@ -16,7 +16,7 @@ from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.errors import VerificationError
 from sparsecolor.scheduling import check
 from sparsecolor.scheduling.on_spark.keys import KeySpace, column_of
-from sparsecolor.scheduling.on_spark.locks import slot_of, with_locks
+from sparsecolor.scheduling.on_spark.locks import shard_of, with_locks
 from sparsecolor.scheduling.on_spark.snapshot import Snapshot
 from sparsecolor.scheduling.planners.rows import open_locks
 from sparsecolor.scheduling.request import Field
@@ -30,18 +30,18 @@ _USE_BITS = 9
 
 def check_rows(placed: DataFrame, rows: Snapshot, workers: int) -> list[list[int]]:
     """Fail unless `placed` has each of the `rows` once. Return the size of each batch's groups."""
-    cells = placed.groupBy("batch", "group").agg(*Digest.aggregates(row_hash(rows.fields)))
-    found = sorted(cells.collect())
-    digest = Digest(*map(sum, zip(*(cell[2:] for cell in found), strict=True)))
+    lanes = placed.groupBy("batch", "group").agg(*Digest.aggregates(row_hash(rows.fields)))
+    found = sorted(lanes.collect())
+    digest = Digest(*map(sum, zip(*(lane[2:] for lane in found), strict=True)))
     if digest != rows.digest:
         raise VerificationError(
             f"The schedule's {digest.rows:,} rows are not the input's {rows.digest.rows:,}."
         )
-    return check.group_sizes((cell[:3] for cell in found), workers)
+    return check.group_sizes((lane[:3] for lane in found), workers)
 
 
 def check_transactions(placed: DataFrame, field: Field) -> None:
-    """Fail unless each transaction's rows have one cell, and one number for the writer."""
+    """Fail unless each transaction's rows have one lane, and one number for the writer."""
     transaction = column_of(field)
     is_torn = " OR ".join(f"min(`{name}`) < max(`{name}`)" for name in ("batch", "group", "tx"))
     found = placed.where(transaction.isNotNull()).groupBy(transaction.alias("transaction"))
@@ -49,20 +49,20 @@ def check_transactions(placed: DataFrame, field: Field) -> None:
 
 
 def check_keys(
-    cluster: SparkCluster, placed: DataFrame, spaces: list[KeySpace], uses: int, by_slot: bool
+    cluster: SparkCluster, placed: DataFrame, spaces: list[KeySpace], uses: int, by_shard: bool
 ) -> None:
     """Fail if one group of a batch writes a key that another uses. There are about `uses` keys.
 
-    A quick test clears nearly every right plan: that they share no slot if `by_slot`, and otherwise
-    no fingerprint. What it does not clear is decided by the keys themselves.
+    A quick test clears nearly every right plan: that they share no shard if `by_shard`, and
+    otherwise no fingerprint. What it does not clear is decided by the keys themselves.
     """
     suspects = spaces
     if hashed := [space for space in spaces if not space.is_collated]:
         locks = F.concat(*(space.locks() for space in hashed))
-        if by_slot and all(space == space.without_reads() for space in hashed):
+        if by_shard and all(space == space.without_reads() for space in hashed):
             each = placed.select("*", F.explode(locks).alias("lock")).where("lock IS NOT NULL")
-            slots = each.withColumns({"key": slot_of(F.col("lock")), "is_read": F.lit(0)})
-            clashes = _count_shared(slots)
+            shards = each.withColumns({"key": shard_of(F.col("lock")), "is_read": F.lit(0)})
+            clashes = _count_shared(shards)
         else:
             blocks = uses // (2 * cluster.local_space) + 1
             reader = partial(_fingerprints, blocks, cluster.local_space)
@@ -83,9 +83,9 @@ def _count_shared(uses: DataFrame) -> int:
 
 def _fingerprints(blocks: int, local_space: int, batches: Batches) -> Iterator[Message]:
     for chunk in chunks(batches, local_space // 2):
-        *cells, lists = columns_of(chunk)
+        *labels, lists = columns_of(chunk)
         lengths, keys, reads = open_locks(lists)
-        batch, group = (np.repeat(column.to_numpy(), lengths) for column in cells)
+        batch, group = (np.repeat(column.to_numpy(), lengths) for column in labels)
         hashes = ids.mix(keys + batch)
         words = (
             (hashes >> np.uint64(_USE_BITS + 1)).view(np.int64) << _USE_BITS | group << 1 | reads

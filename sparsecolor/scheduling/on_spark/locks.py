@@ -12,7 +12,7 @@ from pyspark.sql import types as T
 
 from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.scheduling.on_spark.keys import KeySpace
-from sparsecolor.scheduling.planners.buckets import SLOT_BITS, SLOTS
+from sparsecolor.scheduling.planners.buckets import SHARD_BITS, SHARDS
 from sparsecolor.scheduling.request import Hub
 
 
@@ -21,7 +21,7 @@ class LockedRows:
 
     Attributes:
         has_reads: Whether some row reads a key that some row writes.
-        slot_rows: The uses of each slot's keys.
+        shard_rows: The uses of each shard's keys.
         uses: The uses of all keys, with any that were left out.
     """
 
@@ -38,10 +38,10 @@ class LockedRows:
             if self._uses().join(reads.distinct(), "lock", "left_semi").isEmpty():
                 self.spaces, self.has_reads = [space.without_reads() for space in spaces], False
                 self.frame, left_out = locked(self.spaces), reads.count()
-        self.slot_rows = np.zeros(SLOTS, np.int64)
-        for slot, count in self._uses().groupBy(slot_of(F.col("lock"))).count().collect():
-            self.slot_rows[slot] = count
-        self.uses = int(self.slot_rows.sum()) + left_out
+        self.shard_rows = np.zeros(SHARDS, np.int64)
+        for shard, count in self._uses().groupBy(shard_of(F.col("lock"))).count().collect():
+            self.shard_rows[shard] = count
+        self.uses = int(self.shard_rows.sum()) + left_out
 
     def has_at_most(self, keys: int) -> bool:
         """Tell whether no row has more than 1 or 2 `keys`."""
@@ -54,8 +54,8 @@ class LockedRows:
 
     def find_hub(self, above: int) -> Hub | None:
         """Return the key that the most rows write, if more than `above` do."""
-        # No key is busier than its slot, so most tables need no count by key.
-        if self.slot_rows.max() <= above:
+        # No key is busier than its shard, so most tables need no count by key.
+        if self.shard_rows.max() <= above:
             return None
         hubs = []
         for space in (space.without_reads() for space in self.spaces):
@@ -84,9 +84,9 @@ def with_locks(frame: DataFrame, spaces: list[KeySpace]) -> DataFrame:
     return frame.withColumn("locks", F.concat(*locks))
 
 
-def slot_of(lock: Column) -> Column:
-    """Return a lock's slot, from its leading bits."""
-    return (F.shiftright(lock, 64 - SLOT_BITS) + SLOTS // 2).cast("int")
+def shard_of(lock: Column) -> Column:
+    """Return a lock's shard, from its leading bits."""
+    return (F.shiftright(lock, 64 - SHARD_BITS) + SHARDS // 2).cast("int")
 
 
 def _collated_locks(frame: DataFrame, space: KeySpace) -> DataFrame:

@@ -14,7 +14,7 @@ from sparsecolor.engine.spark import SparkCluster
 from sparsecolor.engine.tables import constant_array
 from sparsecolor.scheduling.on_spark import check, units
 from sparsecolor.scheduling.on_spark.keys import KeySpace, review, stored_name
-from sparsecolor.scheduling.on_spark.locks import LockedRows, slot_of
+from sparsecolor.scheduling.on_spark.locks import LockedRows, shard_of
 from sparsecolor.scheduling.on_spark.snapshot import Snapshot
 from sparsecolor.scheduling.planners import bidding, buckets, ordered, ownership
 from sparsecolor.scheduling.planners.packing import close_gaps, is_near, rank
@@ -96,7 +96,7 @@ def plan_on_spark(
         if request.order_by and len(sizes) > 1:
             check.check_ranges(cluster, placed, snapshot, spaces, _range_size(cluster, rows, total))
         else:
-            check.check_keys(cluster, placed, spaces, rows.uses, by_slot=plan.method == "buckets")
+            check.check_keys(cluster, placed, spaces, rows.uses, by_shard=plan.method == "buckets")
         entry.update(rows_left=0)
     return Outcome(kept, sizes, plan.method, hub), release
 
@@ -111,7 +111,7 @@ def choose_plan(
             plans.append(_by_buckets(rows, request))
             limit = limit if rows.has_reads else min(limit, rank(plans[0].loads)[1])
         entry.update(rows_left=0 if plans else total)
-    blocks = bidding.count_blocks(total, int(rows.slot_rows.sum()), limit, cluster.local_space)
+    blocks = bidding.count_blocks(total, int(rows.shard_rows.sum()), limit, cluster.local_space)
     if blocks > 1 and limit == 1:
         return plans[0] if plans else _serial(rows, total)
     # Buckets take a key that is read for one that is written.
@@ -146,11 +146,11 @@ def _serial(rows: LockedRows, total: int) -> Plan:
 
 
 def _by_buckets(rows: LockedRows, request: Workload) -> Plan:
-    bins, sets = buckets.fill_bins(rows.slot_rows, request.groups), buckets.KEYLESS_TICKETS
-    of_slot = F.expr(constant_array(bins.of_slot))
+    bins, sets = buckets.fill_bins(rows.shard_rows, request.groups), buckets.KEYLESS_TICKETS
+    of_shard = F.expr(constant_array(bins.of_shard))
 
     def bin_of(lock: Column) -> Column:
-        return F.coalesce(F.get(of_slot, slot_of(lock)), F.lit(bins.size))
+        return F.coalesce(F.get(of_shard, shard_of(lock)), F.lit(bins.size))
 
     frame = rows.frame.withColumn("ends", F.array(F.array_min("locks"), F.array_max("locks")))
     frame = frame.select("*", *(bin_of(F.col("ends")[end]).alias(f"bin{end}") for end in (0, 1)))
@@ -163,8 +163,8 @@ def _by_buckets(rows: LockedRows, request: Workload) -> Plan:
     codes, sizes = (column.to_numpy() for column in counts.columns)
     lows, highs = divmod(codes // sets, bins.size + 1)
     pairs = buckets.Pairs(lows, highs, sizes)
-    cells, loads = buckets.plan_buckets(bins, pairs, request.groups, request.max_batches)
-    batch, group = (numbers[cells].astype("int32") for numbers in close_gaps(loads))
+    lanes, loads = buckets.plan_buckets(bins, pairs, request.groups, request.max_batches)
+    batch, group = (numbers[lanes].astype("int32") for numbers in close_gaps(loads))
 
     def apply() -> DataFrame:
         places = pa.table({"pair": codes, "batch": batch, "group": group})

@@ -1,4 +1,4 @@
-"""The column `unit`: a number that rows share if they must have one cell, as a transaction's do.
+"""The column `unit`: a number that rows share if they must have one lane, as a transaction's do.
 
 Windows spill to disk, so a task's memory does not grow with the copies of a row.
 """

@@ -1,1 +1,1 @@
-"""The methods that give rows their cells. They see hashes and counts, and import no Spark."""
+"""The methods that give rows their lanes. They see hashes and counts, and import no Spark."""

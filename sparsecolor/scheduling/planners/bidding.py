@@ -4,7 +4,7 @@ Rows and keys are both spread over blocks by hash. In each round, a block of row
 were alone and sends its claims as *bids*. The keys' blocks grant each (key, batch) to the first
 bidder. A row that is granted all its bids *wins*, and its claims stand for good. The others bid
 again, and their grants lapse. Rows enter in growing waves, so that the busy keys have their owners
-before most rows ask. However busy a key is, its block hears of it once a cell from each block.
+before most rows ask. However busy a key is, its block hears of it once a lane from each block.
 """
 
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ from sparsecolor.sequential.prng import Stream
 from sparsecolor.tables import Frame
 
 _WAITING = -2
-_CELL_BITS = 16
+_LANE_BITS = 16
 # The share of the rows that has entered by each of the first rounds.
 _WAVES = (1 / 32, 1 / 8, 1 / 3, 0.64, 1.0)
 _MAX_ROUNDS = 16
@@ -51,7 +51,7 @@ def place_rows(
             solve = partial(_solve, workers, limit)
             placed, inbox = cluster.commit(cluster.apply(solve, 1, chunks.only("rows")))
             entry.update(rows_left=0)
-        return _placement(cluster, 1, inbox, placed.only("hashes", "cells"))
+        return _placement(cluster, 1, inbox, placed.only("hashes", "lanes"))
 
     with cluster.journal.round("degrees"):
         built, _ = cluster.commit(
@@ -80,7 +80,7 @@ def place_rows(
             entry.update(rows_left=left)
         if left <= _NEGLIGIBLE * max(total / workers, busiest):
             break
-    return _placement(cluster, blocks, inbox, hashes, state.only("cells"))
+    return _placement(cluster, blocks, inbox, hashes, state.only("lanes"))
 
 
 def _placement(cluster: Cluster, blocks: int, inbox: Inbox, *inputs: Table) -> Placement:
@@ -90,15 +90,15 @@ def _placement(cluster: Cluster, blocks: int, inbox: Inbox, *inputs: Table) -> P
 
 
 def _export(batch: Array, group: Array, _: int, inbox: Inbox) -> pa.RecordBatch:
-    cells = inbox["cells"].concat("cells")
-    return as_places(inbox["hashes"].concat("hashes"), batch[cells], group[cells])
+    lanes = inbox["lanes"].concat("lanes")
+    return as_places(inbox["hashes"].concat("hashes"), batch[lanes], group[lanes])
 
 
 def _solve(workers: int, limit: int, block: int, inbox: Inbox) -> Iterator[Message]:
     rows, _ = KeyedRows.joined(inbox["rows"]).merged()
-    cells, loads = ownership.plan_claims(rows, workers, limit)
+    lanes, loads = ownership.plan_claims(rows, workers, limit)
     yield Message(block, "hashes", {"hashes": rows.hashes})
-    yield Message(block, "cells", {"cells": cells})
+    yield Message(block, "lanes", {"lanes": lanes})
     yield Message(DRIVER, "loads", {"loads": loads})
 
 
@@ -158,10 +158,10 @@ def _bid(
     demand = Demand(known["degrees"], known["shares"])
     if turn:
         (state,) = inbox["state"]
-        cells, bidders, asked = state["cells"], state["bidders"], state["asked"]
+        lanes, bidders, asked = state["lanes"], state["bidders"], state["asked"]
     else:
-        cells, bidders = np.full(len(rows.weights), _WAITING), np.empty(0, np.int64)
-        asked = csr.distinct(rows.take(np.arange(_entered(len(cells), turn, block))).keys)
+        lanes, bidders = np.full(len(rows.weights), _WAITING), np.empty(0, np.int64)
+        asked = csr.distinct(rows.take(np.arange(_entered(len(lanes), turn, block))).keys)
     granted = _unpacked(inbox["owners"], len(asked), shape)
     position = np.empty(len(demand.degrees), np.int64)
     position[asked] = np.arange(len(asked))
@@ -173,9 +173,9 @@ def _bid(
         selected = rows.take(chosen)
         return selected._replace(keys=position.take(selected.keys))
 
-    def claiming(chosen: KeyedRows, chosen_cells: Array) -> KeyedRows:
-        """Leave out the keys that any group may read in these cells' batches."""
-        batches = np.repeat(chosen_cells // shape.groups, chosen.lengths)
+    def claiming(chosen: KeyedRows, chosen_lanes: Array) -> KeyedRows:
+        """Leave out the keys that any group may read in these lanes' batches."""
+        batches = np.repeat(chosen_lanes // shape.groups, chosen.lengths)
         return chosen.keeping(batches < owned.take(chosen.keys))
 
     def to_homes(channel: str, keys: Array, **fields: Array) -> Iterator[Message]:
@@ -183,33 +183,33 @@ def _bid(
         for home, part in csr.groups(known["homes"].take(keys), blocks):
             yield Message(home, channel, {name: each.take(part) for name, each in fields.items()})
 
-    def claims_of(channel: str, chosen: KeyedRows, chosen_cells: Array) -> Iterator[Message]:
-        pairs = csr.distinct(chosen.keys << _CELL_BITS | np.repeat(chosen_cells, chosen.lengths))
-        return to_homes(channel, asked[pairs >> _CELL_BITS], cells=pairs & (1 << _CELL_BITS) - 1)
+    def claims_of(channel: str, chosen: KeyedRows, chosen_lanes: Array) -> Iterator[Message]:
+        pairs = csr.distinct(chosen.keys << _LANE_BITS | np.repeat(chosen_lanes, chosen.lengths))
+        return to_homes(channel, asked[pairs >> _LANE_BITS], lanes=pairs & (1 << _LANE_BITS) - 1)
 
-    bidding = claiming(among_asked(bidders), cells[bidders])
-    lost = _outbid(bidding, cells[bidders], granted, shape)
-    yield from claims_of("wins", bidding.take(np.flatnonzero(~lost)), cells[bidders[~lost]])
-    cells[bidders[lost]] = _WAITING
-    settled, loads = shape.settle(cells, rows.weights)
-    yield Message(block, "cells", {"cells": settled})
-    yield Message(DRIVER, "loads", {"loads": loads, "left": rows.weights[cells == _WAITING].sum()})
+    bidding = claiming(among_asked(bidders), lanes[bidders])
+    lost = _outbid(bidding, lanes[bidders], granted, shape)
+    yield from claims_of("wins", bidding.take(np.flatnonzero(~lost)), lanes[bidders[~lost]])
+    lanes[bidders[lost]] = _WAITING
+    settled, loads = shape.settle(lanes, rows.weights)
+    yield Message(block, "lanes", {"lanes": settled})
+    yield Message(DRIVER, "loads", {"loads": loads, "left": rows.weights[lanes == _WAITING].sum()})
 
-    bidders = np.flatnonzero(cells[: _entered(len(cells), turn, block)] == _WAITING)
-    # Each block breaks ties in its own way, or all would put their odd rows in the same cells.
+    bidders = np.flatnonzero(lanes[: _entered(len(lanes), turn, block)] == _WAITING)
+    # Each block breaks ties in its own way, or all would put their odd rows in the same lanes.
     start = loads[:-1] + Stream(block).below(1024, loads[:-1].size).reshape(shape) / 1024
     bidding, quota = among_asked(bidders), int(rows.weights.sum())
-    cells[bidders] = ownership.claim(bidding, asked_demand, total, granted, start, quota)
-    placed = np.flatnonzero(cells[bidders] != STUCK)
+    lanes[bidders] = ownership.claim(bidding, asked_demand, total, granted, start, quota)
+    placed = np.flatnonzero(lanes[bidders] != STUCK)
     bidders = bidders[placed]
     bidding = bidding.take(placed)
-    yield from claims_of("bids", claiming(bidding, cells[bidders]), cells[bidders])
+    yield from claims_of("bids", claiming(bidding, lanes[bidders]), lanes[bidders])
 
-    entering = np.flatnonzero(cells[: _entered(len(cells), turn + 1, block)] == _WAITING)
+    entering = np.flatnonzero(lanes[: _entered(len(lanes), turn + 1, block)] == _WAITING)
     is_needed = np.zeros(len(demand.degrees), np.bool_)
     is_needed[asked.take(bidding.keys)] = is_needed[rows.take(entering).keys] = True
     needed = np.flatnonzero(is_needed)
-    yield Message(block, "state", {"cells": cells, "bidders": bidders, "asked": needed})
+    yield Message(block, "state", {"lanes": lanes, "bidders": bidders, "asked": needed})
     yield from to_homes("asks", needed)
 
 
@@ -218,9 +218,9 @@ def _entered(size: int, turn: int, block: int) -> int:
     return min(int(size * _WAVES[min(turn, len(_WAVES) - 1)] + block * 0.618 % 1), size)
 
 
-def _outbid(rows: KeyedRows, cells: Array, owners: Array, shape: Shape) -> Array:
-    """Mark the rows that have a key which their cell does not own."""
-    batch, group = (np.repeat(part, rows.lengths) for part in np.divmod(cells, shape.groups))
+def _outbid(rows: KeyedRows, lanes: Array, owners: Array, shape: Shape) -> Array:
+    """Mark the rows that have a key which their lane does not own."""
+    batch, group = (np.repeat(part, rows.lengths) for part in np.divmod(lanes, shape.groups))
     lost = csr.offsets(owners.take(rows.keys * shape.batches + batch) != group + 1)
     return np.diff(lost[csr.offsets(rows.lengths)]) > 0
 
@@ -229,21 +229,21 @@ def _grant(shape: Shape, block: int, inbox: Inbox) -> Iterator[Message]:
     """Record the wins for good, and grant what is left to its first bidder for one round."""
     owners = _unpacked(inbox["won"], count := inbox["keys"].total("count"), shape)
     for sent in inbox["wins"]:
-        _give(owners, sent["numbers"].astype(np.int64), sent["cells"], shape.groups)
+        _give(owners, sent["numbers"].astype(np.int64), sent["lanes"], shape.groups)
     yield Message(block, "keys", {"count": count})
     yield Message(block, "won", _packed(owners))
     for sent in inbox["bids"]:
-        _give(owners, sent["numbers"].astype(np.int64), sent["cells"], shape.groups)
+        _give(owners, sent["numbers"].astype(np.int64), sent["lanes"], shape.groups)
     for sent in inbox["asks"]:
         yield Message(sent["sender"], "owners", _packed(owners.take(sent["numbers"], axis=0)))
 
 
 @kernel
-def _give(owners: Array, keys: Array, cells: Array, groups: int) -> None:
+def _give(owners: Array, keys: Array, lanes: Array, groups: int) -> None:
     for at in range(len(keys)):
-        batch = cells[at] // groups
+        batch = lanes[at] // groups
         if owners[keys[at], batch] == 0:
-            owners[keys[at], batch] = cells[at] - batch * groups + 1
+            owners[keys[at], batch] = lanes[at] - batch * groups + 1
 
 
 def _packed(owners: Array) -> Payload:

@@ -1,6 +1,6 @@
 """Plans for rows of at most two keys, from counts alone.
 
-Keys hash to *slots*, slots are packed into *bins*, and bins into *buckets*. A
+Keys hash to *shards*, shards are packed into *bins*, and bins into *buckets*. A
 *design* gives each bucket to one group in each batch, such that any two buckets meet in some group.
 A row goes where its two buckets meet. This is the stratification of DSGD (Gemulla et al., 2011).
 """
@@ -17,11 +17,11 @@ from sparsecolor.scheduling.planners.packing import pack, rank, tally
 from sparsecolor.scheduling.planners.rows import KeyedRows
 from sparsecolor.sequential.prng import Stream
 
-# Key spaces take the lower and the upper half of the slots in turn. A half is a *side*.
-SLOT_BITS = 14
-SLOTS = 1 << SLOT_BITS
+# Key spaces take the lower and the upper half of the shards in turn. A half is a *side*.
+SHARD_BITS = 14
+SHARDS = 1 << SHARD_BITS
 
-#: Rows that may go to many cells are dealt by their hash into this many sets: for each bin, and
+#: Rows that may go to many lanes are dealt by their hash into this many sets: for each bin, and
 #: for the rows with no key.
 TICKETS, KEYLESS_TICKETS = 32, 4096
 
@@ -30,9 +30,9 @@ _TRIALS_PER_BIN = 100
 
 
 class Bins(NamedTuple):
-    """Each slot's bin. Those from `split` on hold the upper side, and bin `size` holds no key."""
+    """Each shard's bin. Those from `split` on hold the upper side, and bin `size` holds no key."""
 
-    of_slot: Array
+    of_shard: Array
     split: int
     size: int
 
@@ -52,9 +52,9 @@ class _Design(NamedTuple):
     sides: bool = False
 
 
-def fill_bins(slot_rows: Array, workers: int) -> Bins:
-    """Pack the slots, so that a hub has a bin to itself."""
-    lower, upper = np.split(slot_rows, 2)
+def fill_bins(shard_rows: Array, workers: int) -> Bins:
+    """Pack the shards, so that a hub has a bin to itself."""
+    lower, upper = np.split(shard_rows, 2)
     has_two_sides = lower.any() and upper.any()
     size = min(max(512 if has_two_sides else 256, 16 * workers), 1024)
     split = size if lower.any() else 0
@@ -64,15 +64,15 @@ def fill_bins(slot_rows: Array, workers: int) -> Bins:
     return Bins(np.concatenate(halves), split, size)
 
 
-def _graded(slot_rows: Array, bins: int) -> Array:
+def _graded(shard_rows: Array, bins: int) -> Array:
     """Fill bins of all sizes from large to tiny, with which buckets can be evened out finely."""
-    return pack(slot_rows, bins, handicap=2 * int(slot_rows.sum()) / bins**2)
+    return pack(shard_rows, bins, handicap=2 * int(shard_rows.sum()) / bins**2)
 
 
 def plan_buckets(
     bins: Bins, pairs: Pairs, workers: int, max_batches: int | None
 ) -> tuple[Array, Array]:
-    """Return the cell of each of the `pairs`, and the loads."""
+    """Return the lane of each of the `pairs`, and the loads."""
     designs = _designs(bins, pairs, workers, max_batches or 2 * workers)
     return min((_follow(design, bins, pairs) for design in designs), key=lambda plan: rank(plan[1]))
 
@@ -80,15 +80,15 @@ def plan_buckets(
 def plan_pairs(
     rows: KeyedRows, sides: Array, workers: int, max_batches: int | None
 ) -> tuple[Array, Array]:
-    """Plan rows that one process holds, given each key's side. Return the cells, and the loads."""
-    slots = ids.scale(ids.mix(np.arange(len(sides))), SLOTS // 2) + sides * (SLOTS // 2)
+    """Plan rows that one process holds, given each key's side. Return the lanes, and the loads."""
+    shards = ids.scale(ids.mix(np.arange(len(sides))), SHARDS // 2) + sides * (SHARDS // 2)
     uses = np.bincount(rows.keys, minlength=len(sides))
-    bins = fill_bins(np.bincount(slots, uses, SLOTS).astype(np.int64), workers)
+    bins = fill_bins(np.bincount(shards, uses, SHARDS).astype(np.int64), workers)
     width = bins.size + 1
     codes = _encode(
         csr.offsets(rows.lengths),
         rows.keys,
-        bins.of_slot[slots].astype(np.int16),
+        bins.of_shard[shards].astype(np.int16),
         rows.hashes,
         bins.size,
     )
@@ -96,8 +96,8 @@ def plan_pairs(
     found = np.flatnonzero(counts)
     alone = np.minimum((found - width**2) // TICKETS, bins.size)
     low, high = np.where(alone < 0, np.divmod(found, width), alone)
-    cells, loads = plan_buckets(bins, Pairs(low, high, counts[found]), workers, max_batches)
-    counts[found] = cells
+    lanes, loads = plan_buckets(bins, Pairs(low, high, counts[found]), workers, max_batches)
+    counts[found] = lanes
     return counts[codes], loads
 
 
@@ -156,48 +156,48 @@ def _affine_plane(prime: int) -> Array:
 def _follow(design: _Design, bins: Bins, pairs: Pairs) -> tuple[Array, Array]:
     buckets, batches = design.owners.shape
     groups = int(design.owners.max()) + 1
-    cells_of = np.ascontiguousarray(design.owners + groups * np.arange(batches))
+    lanes_of = np.ascontiguousarray(design.owners + groups * np.arange(batches))
     meeting = np.zeros((buckets, buckets), np.int64)
-    for cells in cells_of.T:
-        np.copyto(meeting, cells, where=cells[:, None] == cells)
+    for lanes in lanes_of.T:
+        np.copyto(meeting, lanes, where=lanes[:, None] == lanes)
 
-    bucket = np.append(_fill_buckets(design, bins, pairs, cells_of, meeting), -1)
+    bucket = np.append(_fill_buckets(design, bins, pairs, lanes_of, meeting), -1)
     low, high = bucket[pairs.low], bucket[pairs.high]
-    cells, is_fixed = meeting[low, high], low != high
-    loads = tally(cells[is_fixed], pairs.rows[is_fixed], batches, groups)
-    # Rows within one bucket may join any batch, and those with no key any cell. They level it out.
+    lanes, is_fixed = meeting[low, high], low != high
+    loads = tally(lanes[is_fixed], pairs.rows[is_fixed], batches, groups)
+    # Rows within one bucket may join any batch, and those with no key any lane. They level it out.
     free = np.flatnonzero(~is_fixed)
     free = free[np.lexsort((-pairs.rows[free], low[free] < 0))]
-    cells[free] = _level(low[free], pairs.rows[free], cells_of, loads)
-    return cells, loads
+    lanes[free] = _level(low[free], pairs.rows[free], lanes_of, loads)
+    return lanes, loads
 
 
 @kernel
-def _level(buckets: Array, rows: Array, cells_of: Array, loads: Array) -> Array:
-    """Put each set of rows in the cell of its bucket, or of any if that is -1, that lags most."""
+def _level(buckets: Array, rows: Array, lanes_of: Array, loads: Array) -> Array:
+    """Put each set of rows in the lane of its bucket, or of any if that is -1, that lags most."""
     flat, groups, anywhere = loads.reshape(-1), loads.shape[1], np.arange(loads.size)
-    cells, heights = np.empty_like(buckets), np.array([batch.max() for batch in loads])
+    lanes, heights = np.empty_like(buckets), np.array([batch.max() for batch in loads])
     for at, bucket in enumerate(buckets):
-        cell, least = np.int64(0), (1, 0)
-        for other in anywhere if bucket < 0 else cells_of[bucket]:
+        lane, least = np.int64(0), (1, 0)
+        for other in anywhere if bucket < 0 else lanes_of[bucket]:
             lead = flat[other] - heights[other // groups], flat[other]
             if lead < least:
-                cell, least = other, lead
-        cells[at] = cell
-        flat[cell] += rows[at]
-        heights[cell // groups] = max(heights[cell // groups], flat[cell])
-    return cells
+                lane, least = other, lead
+        lanes[at] = lane
+        flat[lane] += rows[at]
+        heights[lane // groups] = max(heights[lane // groups], flat[lane])
+    return lanes
 
 
 def _fill_buckets(
-    design: _Design, bins: Bins, pairs: Pairs, cells_of: Array, meeting: Array
+    design: _Design, bins: Bins, pairs: Pairs, lanes_of: Array, meeting: Array
 ) -> Array:
-    """Pack the bins by load, then swap them for as long as that evens out the cells."""
+    """Pack the bins by load, then swap them for as long as that evens out the lanes."""
     between = np.zeros((bins.size + 1, bins.size + 1))
     np.add.at(between, (pairs.low, pairs.high), pairs.rows)
     between = (between + np.triu(between, 1).T)[:-1, :-1].copy()
-    weights, buckets = between.sum(axis=1), len(cells_of)
-    trials = min(_TRIALS_PER_BIN * bins.size, _SEARCH_STEPS // (4 * bins.size + cells_of.size))
+    weights, buckets = between.sum(axis=1), len(lanes_of)
+    trials = min(_TRIALS_PER_BIN * bins.size, _SEARCH_STEPS // (4 * bins.size + lanes_of.size))
     swaps = Stream(0).below(bins.size, 2 * trials).reshape(-1, 2)
     if design.sides:
         lower, upper = np.split(weights, [bins.split])
@@ -205,21 +205,21 @@ def _fill_buckets(
         swaps = swaps[(swaps[:, 0] < bins.split) == (swaps[:, 1] < bins.split)]
     else:
         bucket = pack(weights, buckets)
-    _swap(between, cells_of, meeting, swaps, bucket)
+    _swap(between, lanes_of, meeting, swaps, bucket)
     return bucket
 
 
 @kernel
-def _swap(between: Array, cells_of: Array, meeting: Array, swaps: Array, bucket: Array) -> None:
-    """Keep each of the (n, 2) `swaps` of bins that lowers the sum of the cells' squared loads."""
-    fixed, inside = np.zeros(cells_of.max() + 1), np.zeros(len(cells_of))
+def _swap(between: Array, lanes_of: Array, meeting: Array, swaps: Array, bucket: Array) -> None:
+    """Keep each of the (n, 2) `swaps` of bins that lowers the sum of the lanes' squared loads."""
+    fixed, inside = np.zeros(lanes_of.max() + 1), np.zeros(len(lanes_of))
     for one in range(len(bucket)):
         for other in range(one + 1):
             if bucket[one] == bucket[other]:
                 inside[bucket[one]] += between[one, other]
             else:
                 fixed[meeting[bucket[one], bucket[other]]] += between[one, other]
-    best = _unevenness(fixed, inside, cells_of)
+    best = _unevenness(fixed, inside, lanes_of)
     for trial in range(len(swaps)):
         one, other = swaps[trial, 0], swaps[trial, 1]
         here, there = bucket[one], bucket[other]
@@ -227,7 +227,7 @@ def _swap(between: Array, cells_of: Array, meeting: Array, swaps: Array, bucket:
             new_fixed, new_inside = fixed.copy(), inside.copy()
             _move(one, there, between, meeting, bucket, new_fixed, new_inside)
             _move(other, here, between, meeting, bucket, new_fixed, new_inside)
-            cost = _unevenness(new_fixed, new_inside, cells_of)
+            cost = _unevenness(new_fixed, new_inside, lanes_of)
             if cost < best:
                 best, fixed, inside = cost, new_fixed, new_inside
             else:
@@ -248,13 +248,13 @@ def _move(
 
 
 @kernel
-def _unevenness(fixed: Array, inside: Array, cells_of: Array) -> float:
+def _unevenness(fixed: Array, inside: Array, lanes_of: Array) -> float:
     """Sum the squared loads, with the rows `inside` each bucket spread over its batches."""
     loads, total = fixed.copy(), 0.0
     for bucket in range(len(inside)):
-        share = inside[bucket] / cells_of.shape[1]
-        for batch in range(cells_of.shape[1]):
-            loads[cells_of[bucket, batch]] += share
+        share = inside[bucket] / lanes_of.shape[1]
+        for batch in range(lanes_of.shape[1]):
+            loads[lanes_of[bucket, batch]] += share
     for load in loads:
         total += load * load
     return total

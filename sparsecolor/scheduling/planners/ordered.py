@@ -27,17 +27,17 @@ from sparsecolor.scheduling.planners.rows import (
 )
 from sparsecolor.tables import Frame
 
-# A key's last cell is `batch << _GROUP_BITS | group`. Its readers may be in `_SEVERAL` groups.
+# A key's last lane is `batch << _GROUP_BITS | group`. Its readers may be in `_SEVERAL` groups.
 _GROUP_BITS = 8
 _SEVERAL = (1 << _GROUP_BITS) - 1
 # The barrier after a batch takes at least as long as this many rows.
 _BARRIER = 2
-# A plan is given up once it has this many cells for each row, nearly all of them empty.
-_CELLS_PER_ROW = 16
+# A plan is given up once it has this many lanes for each row, nearly all of them empty.
+_LANES_PER_ROW = 16
 
 
 def plan_in_order(rows: KeyedRows, workers: int) -> tuple[Array, Array]:
-    """Plan rows of numbered keys, in the order given. Return the cells, and the loads."""
+    """Plan rows of numbered keys, in the order given. Return the lanes, and the loads."""
     writers, readers = rows.count_uses()
     rows = rows.keeping(((writers > 0) & (writers + readers > 1))[rows.keys])
     total = int(rows.weights.sum())
@@ -50,7 +50,7 @@ def plan_in_order(rows: KeyedRows, workers: int) -> tuple[Array, Array]:
     def attempt(room: int) -> tuple[Array, Array]:
         last = np.full((len(writers), 2), -1)
         # Only the batches that fill take up memory.
-        loads = np.zeros((_CELLS_PER_ROW * len(rows.weights) // workers + 64, workers), np.int64)
+        loads = np.zeros((_LANES_PER_ROW * len(rows.weights) // workers + 64, workers), np.int64)
         return _place(bounds, rows.keys, rows.reads, rows.weights, room, loads, last)
 
     for room in _rooms(total / workers):
@@ -78,8 +78,8 @@ def _rooms(share: float) -> Iterator[int]:
 def _place(
     bounds: Array, keys: Array, reads: Array, weights: Array, room: int, loads: Array, last: Array
 ) -> tuple[Array, Array]:
-    """`last` has for each key the cell of its latest use, and that of its latest write."""
-    cells, groups = np.empty(len(weights), np.int64), loads.shape[1]
+    """`last` has for each key the lane of its latest use, and that of its latest write."""
+    lanes, groups = np.empty(len(weights), np.int64), loads.shape[1]
     # Each batch points towards the first one from it on that still has room.
     ahead, batches = np.arange(len(weights) + 2), 0
     for row in range(len(weights)):
@@ -94,7 +94,7 @@ def _place(
                     ahead[batch] = ahead[ahead[batch]]
                     batch = ahead[batch]
                 if batch == len(loads):
-                    return cells, loads[:0]
+                    return lanes, loads[:0]
                 group = 0
                 for other in range(1, groups):
                     if loads[batch, other] < loads[batch, group]:
@@ -103,13 +103,13 @@ def _place(
                     break
                 ahead[batch] = batch + 1
         loads[batch, group] += weights[row]
-        cells[row], batches = batch * groups + group, max(batches, batch + 1)
-        cell = batch << _GROUP_BITS | group
+        lanes[row], batches = batch * groups + group, max(batches, batch + 1)
+        lane = batch << _GROUP_BITS | group
         for at in range(bounds[row], bounds[row + 1]):
-            last[keys[at], 0] = _latest(last[keys[at], 0], cell)
+            last[keys[at], 0] = _latest(last[keys[at], 0], lane)
             if not reads[at]:
-                last[keys[at], 1] = cell
-    return cells, loads[:batches]
+                last[keys[at], 1] = lane
+    return lanes, loads[:batches]
 
 
 @kernel
@@ -140,8 +140,8 @@ def place_ranges(cluster: Cluster, frame: Frame, total: int, size: int, workers:
 
 def _solve(workers: int, block: int, inbox: Inbox) -> Iterator[Message]:
     rows, _ = KeyedRows.joined(inbox["rows"]).merged()
-    cells, loads = plan_in_order(rows, workers)
-    batch, group = (numbers[cells] for numbers in close_gaps(loads))
+    lanes, loads = plan_in_order(rows, workers)
+    batch, group = (numbers[lanes] for numbers in close_gaps(loads))
     yield Message(block, "places", {"turns": rows.hashes, "batch": batch, "group": group})
     yield Message(DRIVER, "loads", {"loads": loads})
 

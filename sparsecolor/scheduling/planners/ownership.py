@@ -66,15 +66,15 @@ class Demand(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """The cells that rows may claim. The batch of stuck rows comes after these."""
+    """The lanes that rows may claim. The batch of stuck rows comes after these."""
 
     batches: int
     groups: int
 
-    def settle(self, cells: Array, weights: Array) -> tuple[Array, Array]:
-        """Put the rows that have no cell in the last batch. Return all cells, and the loads."""
-        cells = np.where(cells < 0, self.batches * self.groups, cells)
-        return cells, tally(cells, weights, self.batches + 1, self.groups)
+    def settle(self, lanes: Array, weights: Array) -> tuple[Array, Array]:
+        """Put the rows that have no lane in the last batch. Return all lanes, and the loads."""
+        lanes = np.where(lanes < 0, self.batches * self.groups, lanes)
+        return lanes, tally(lanes, weights, self.batches + 1, self.groups)
 
 
 def batch_limit(workers: int, bound: float, max_batches: int | None) -> int:
@@ -84,7 +84,7 @@ def batch_limit(workers: int, bound: float, max_batches: int | None) -> int:
 
 
 def plan_claims(rows: KeyedRows, workers: int, limit: int) -> tuple[Array, Array]:
-    """Try ever more batches until the span is near its bound. Return the cells, and the loads."""
+    """Try ever more batches until the span is near its bound. Return the lanes, and the loads."""
     (writers, readers), total = rows.count_uses(), int(rows.weights.sum())
     demand, busiest = Demand.of(writers, readers), int(writers.max(initial=1))
     rows, degrees = demand.contested(rows), demand.degrees
@@ -99,9 +99,9 @@ def plan_claims(rows: KeyedRows, workers: int, limit: int) -> tuple[Array, Array
         if is_near(plans[-1][1], max(-(-total // workers), busiest, rows.weights.max())):
             break
         owners = np.zeros((len(degrees), shape.batches), np.uint8)
-        cells = np.empty_like(order)
-        cells[order] = claim(rows.take(order), demand, total, owners, np.zeros(shape), total)
-        plans.append(shape.settle(cells, rows.weights))
+        lanes = np.empty_like(order)
+        lanes[order] = claim(rows.take(order), demand, total, owners, np.zeros(shape), total)
+        plans.append(shape.settle(lanes, rows.weights))
     shortest = min(span(loads) for _, loads in plans)
     good = (plan for plan in plans if span(plan[1]) <= shortest * TOLERANCE)
     return min(good, key=lambda plan: rank(plan[1])[::-1])
@@ -110,13 +110,13 @@ def plan_claims(rows: KeyedRows, workers: int, limit: int) -> tuple[Array, Array
 def claim(
     rows: KeyedRows, demand: Demand, total: int, owners: Array, loads: Array, quota: int
 ) -> Array:
-    """Return a cell for each row or `STUCK`, and update `owners` (keys, batches) and `loads`.
+    """Return a lane for each row or `STUCK`, and update `owners` (keys, batches) and `loads`.
 
     An owner is its group plus one. The table has `total` rows, and `quota` of them will be in
     these loads in the end.
     """
     (batches, groups), degrees = loads.shape, demand.degrees
-    # A cell's room grows as rows arrive, so that all batches fill together. Only a hub's rows get
+    # A lane's room grows as rows arrive, so that all batches fill together. Only a hub's rows get
     # more than an even share, which keeps other rows out of its way.
     share = np.full(len(rows.weights), 1 / groups)
     of_hub = np.flatnonzero(degrees[rows.keys] * groups > total)
@@ -125,10 +125,10 @@ def claim(
     room = share * (0.9 * arrived + 0.1 * quota) / batches
     # A claim costs what it takes from the key's other rows.
     prices = np.minimum(degrees - 1, batches) / batches
-    cells = np.empty(len(room), np.int64)
+    lanes = np.empty(len(room), np.int64)
     uses = csr.offsets(rows.lengths), rows.keys, rows.reads
-    _claim(*uses, rows.weights, room, prices, demand.owned_batches(batches), owners, loads, cells)
-    return cells
+    _claim(*uses, rows.weights, room, prices, demand.owned_batches(batches), owners, loads, lanes)
+    return lanes
 
 
 @kernel
@@ -142,7 +142,7 @@ def _claim(
     owned: Array,
     owners: Array,
     loads: Array,
-    cells: Array,
+    lanes: Array,
 ) -> None:
     batches, groups = loads.shape
     emptiest = np.zeros(batches, np.int64)
@@ -151,7 +151,7 @@ def _claim(
     # In each batch: the price of a row's free keys, and its highest and lowest owner. The lowest is
     # kept less one, so that "no owner" wraps around. Without branches, these loops are vectorized.
     costs, (highest, lowest) = np.empty(batches), np.empty((2, batches), np.uint8)
-    for row in range(len(cells)):
+    for row in range(len(lanes)):
         costs[:], highest[:], lowest[:] = 0, 0, MAX_GROUPS
         for at in range(bounds[row], bounds[row + 1]):
             key = keys[at]
@@ -165,17 +165,17 @@ def _claim(
                 lowest[batch] = min(lowest[batch], np.uint8(found - 1))
         for batch in range(batches):
             costs[batch] += np.inf if lowest[batch] + 1 < highest[batch] else 0.0
-        least, cell = np.inf, STUCK
+        least, lane = np.inf, STUCK
         for batch in range(batches):
             if costs[batch] < least:
                 group = highest[batch] - 1 if highest[batch] else emptiest[batch]
                 fill = (loads[batch, group] + weights[row]) / room[row]
                 cost = costs[batch] + (fill if fill <= 1 else 100 * fill)
                 if cost < least:
-                    least, cell = cost, batch * groups + group
-        cells[row] = cell
-        if cell != STUCK:
-            batch, group = cell // groups, cell % groups
+                    least, lane = cost, batch * groups + group
+        lanes[row] = lane
+        if lane != STUCK:
+            batch, group = lane // groups, lane % groups
             loads[batch, group] += weights[row]
             if group == emptiest[batch]:
                 emptiest[batch] = loads[batch].argmin()

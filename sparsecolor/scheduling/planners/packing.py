@@ -27,13 +27,13 @@ def rank(loads: Array) -> tuple[int, int]:
     return span(loads), int(loads.any(axis=1).sum())
 
 
-def tally(cells: Array, weights: Array, batches: int, groups: int) -> Array:
-    """Return the loads of things that have these cells."""
-    return np.bincount(cells, weights, batches * groups).astype(np.int64).reshape(batches, groups)
+def tally(lanes: Array, weights: Array, batches: int, groups: int) -> Array:
+    """Return the loads of things that have these lanes."""
+    return np.bincount(lanes, weights, batches * groups).astype(np.int64).reshape(batches, groups)
 
 
 def close_gaps(loads: Array) -> tuple[Array, Array]:
-    """Number the cells in use from 0. Return each cell's new batch and its new group."""
+    """Number the lanes in use from 0. Return each lane's new batch and its new group."""
     is_used = loads > 0
     batch = np.cumsum(is_used.any(axis=1)) - 1
     return np.repeat(batch, loads.shape[1]), (np.cumsum(is_used, axis=1) - 1).ravel()

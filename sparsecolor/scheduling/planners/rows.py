@@ -1,7 +1,7 @@
 """Rows as the planners see them, and their way into blocks.
 
 On a cluster a row is a hash and an array of *locks*. A lock is a key's hash, whose lowest bit is
-set if the row only reads the key. Rows with one hash get one cell, as a transaction's must.
+set if the row only reads the key. Rows with one hash get one lane, as a transaction's must.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,7 +17,7 @@ from sparsecolor.engine.messages import Message, Payloads
 from sparsecolor.scheduling.planners.packing import pack, tally
 from sparsecolor.tables.frame import Batches, Frame
 
-#: The columns in which a cluster returns the cell of each hash.
+#: The columns in which a cluster returns the lane of each hash.
 PLACES = pa.schema({"unit": pa.int64(), "batch": pa.int32(), "group": pa.int32()})
 _SHORT_ROW = 12
 
@@ -74,7 +74,7 @@ class KeyedRows(NamedTuple):
     def merged(self) -> tuple["KeyedRows", Array]:
         """Sort by hash and unite the rows of each. Keys become indices into the array returned.
 
-        Rows that differ and yet share a hash get one cell that suits them all, which is safe.
+        Rows that differ and yet share a hash get one lane that suits them all, which is safe.
         """
         hashes, row = np.unique(self.hashes, return_inverse=True)
         names = csr.distinct(self.keys)

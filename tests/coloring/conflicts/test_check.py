@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sparsecolor import VerificationError
-from sparsecolor.coloring.conflicts import RESOURCE, claims
+from sparsecolor.coloring.conflicts import RESOURCE, bookings
 from sparsecolor.coloring.conflicts.check import check_items
 from sparsecolor.coloring.conflicts.items import color_items
 from tests.graphs import LOOKUPS
@@ -40,8 +40,8 @@ def test_each_fault_is_caught(space, lookup):
             check_items(result.blocks, recolored(result, item, color))
 
 
-def test_claims_that_miss_every_clash_give_an_error(monkeypatch):
-    monkeypatch.setattr(claims, "run_starts", lambda values: np.ones(len(values), np.bool_))
+def test_bookings_that_miss_every_clash_give_an_error(monkeypatch):
+    monkeypatch.setattr(bookings, "run_starts", lambda values: np.ones(len(values), np.bool_))
     table = nx.Graph((f"i{item}", f"r{item // 30}") for item in range(1_500))
     with pytest.raises(VerificationError, match="conflicts"):
         Colored(table, color_items, local_space=100, effort="low")

@@ -15,7 +15,7 @@ from tests.simulation import SimulatedCluster
 
 
 def place(rows, units, planner, local_space, partitions=3):
-    """Return the rows in the order given with their cells, and the loads."""
+    """Return the rows in the order given with their lanes, and the loads."""
     locks = [
         [None if key is None else 2 * key for key in (row["a"], row["b"])]
         + [2 * key + 1 for key in row["reads"] if key is not None]
@@ -23,8 +23,8 @@ def place(rows, units, planner, local_space, partitions=3):
     ]
     frame = ArrowFrame(pa.table([units, pa.array(locks, pa.list_(pa.int64()))], ["unit", "locks"]))
     loads, export = planner(SimulatedCluster(local_space, partitions), frame)
-    cells = {cell.pop("unit"): cell for cell in export().to_arrow().to_pylist()}
-    placed = [row | cells[unit] for row, unit in zip(rows, units, strict=True)]
+    lanes = {lane.pop("unit"): lane for lane in export().to_arrow().to_pylist()}
+    placed = [row | lanes[unit] for row, unit in zip(rows, units, strict=True)]
     assert rank(loads)[1] == len({row["batch"] for row in placed})
     return placed, loads
 

@@ -17,7 +17,7 @@ from tests.simulation import SimulatedCluster
 
 
 def place(rows, workers, limit, local_space, partitions=3, cluster=SimulatedCluster):
-    """Plan (id, keys) rows and check the plan. Return each id's cell, and the loads."""
+    """Plan (id, keys) rows and check the plan. Return each id's lane, and the loads."""
     hashes = mix(np.array([id_ for id_, _ in rows])).view(np.int64)
     locks = [[key and 2 * key for key in keys] for _, keys in rows]
     frame = pa.table([hashes, pa.array(locks, pa.list_(pa.int64()))], ["unit", "locks"])
@@ -28,15 +28,15 @@ def place(rows, workers, limit, local_space, partitions=3, cluster=SimulatedClus
         simulated, as_frame(frame), blocks, len(rows), workers, limit
     )
     exported = export().to_arrow().to_pydict().values()
-    cells = {hash_: (batch, group) for hash_, batch, group in zip(*exported, strict=True)}
+    lanes = {hash_: (batch, group) for hash_, batch, group in zip(*exported, strict=True)}
 
     sizes, owners = np.zeros((limit, workers), int), {}
     for hash_, (_, keys) in zip(hashes.tolist(), rows, strict=True):
-        batch, group = cells[hash_]
+        batch, group = lanes[hash_]
         sizes[batch, group] += 1
         assert all(owners.setdefault((batch, key), group) == group for key in set(keys) - {None})
     assert rank(sizes) == rank(loads)
-    return cells, loads
+    return lanes, loads
 
 
 def skewed(width, size=12_000, seed=0):
@@ -55,9 +55,9 @@ ROWS = st.lists(
 def test_a_plan_is_proper_and_ignores_order_and_partitions(rows, workers, limit, local_space):
     """Ids repeat, with equal keys as in duplicates and with others as in colliding hashes."""
     rows = rows + rows[:10]
-    cells, _ = place(rows, workers, limit, local_space)
+    lanes, _ = place(rows, workers, limit, local_space)
     shuffled = random.Random(0).sample(rows, len(rows))
-    assert place(shuffled, workers, limit, local_space, partitions=5)[0] == cells
+    assert place(shuffled, workers, limit, local_space, partitions=5)[0] == lanes
 
 
 @pytest.mark.parametrize("local_space", [600, 10**6])

@@ -12,21 +12,21 @@ NONE = -1
 
 def plan(ends, workers, max_batches=None, two_spaces=False):
     """Plan rows of two keys, either of which may be `NONE`, and check the plan against them."""
-    half = buckets.SLOTS // 2
-    slots = (mix(ends.ravel()) % half).astype(int).reshape(-1, 2)
-    slots[:, 1] += half * two_spaces
-    bins = buckets.fill_bins(np.bincount(slots[ends != NONE], minlength=buckets.SLOTS), workers)
-    found = np.sort(np.where(ends == NONE, bins.size, bins.of_slot[slots]), axis=1)
+    half = buckets.SHARDS // 2
+    shards = (mix(ends.ravel()) % half).astype(int).reshape(-1, 2)
+    shards[:, 1] += half * two_spaces
+    bins = buckets.fill_bins(np.bincount(shards[ends != NONE], minlength=buckets.SHARDS), workers)
+    found = np.sort(np.where(ends == NONE, bins.size, bins.of_shard[shards]), axis=1)
     low, high = found[:, 0], np.where(found[:, 1] == bins.size, found[:, 0], found[:, 1])
     tickets = (low == high) * (np.arange(len(ends)) % np.where(low == bins.size, 4096, 32))
     _, first, pair, rows = np.unique((low * 2048 + high) * 4096 + tickets, True, True, True)
     pairs = buckets.Pairs(low[first], high[first], rows)
-    cells, loads = buckets.plan_buckets(bins, pairs, workers, max_batches)
+    lanes, loads = buckets.plan_buckets(bins, pairs, workers, max_batches)
 
-    assert np.array_equal(np.bincount(cells[pair], minlength=loads.size), loads.ravel())
+    assert np.array_equal(np.bincount(lanes[pair], minlength=loads.size), loads.ravel())
     assert loads.shape[1] <= workers and len(loads) <= (max_batches or 2 * workers - 1)
     batch, group = (
-        np.repeat(part[cells[pair]], 2)[ends.ravel() != NONE] for part in close_gaps(loads)
+        np.repeat(part[lanes[pair]], 2)[ends.ravel() != NONE] for part in close_gaps(loads)
     )
     places = (2 * ends + [0, two_spaces])[ends != NONE] * 1024 + batch
     assert len(np.unique(places)) == len(np.unique(places * 1024 + group))

@@ -1,6 +1,6 @@
-"""The executors' side of a round on RDDs: bundles of messages in, and keyed bundles out.
+"""The executors' side of a round on RDDs: parcels of messages in, and keyed parcels out.
 
-A bundle is a pickle of its table's number and some rows. The JVM sees only its key: on the way to a
+A parcel is a pickle of its table's number and some rows. The JVM sees only its key: on the way to a
 shuffle that is the partition, and in a checkpoint the channel.
 """
 
@@ -30,8 +30,8 @@ _KEY = struct.Struct(">q")
 _NAME_BYTES = 7
 #: The key of the driver's messages in a checkpoint, just below those of the channels.
 DRIVER_KEY = 1 << 8 * _NAME_BYTES
-# A task writes a bundle at the first size, and all that it has begun at the second.
-_BUNDLE_BYTES, _HELD_BYTES = 1 << 18, 1 << 25
+# A task writes a parcel at the first size, and all that it has begun at the second.
+_PARCEL_BYTES, _HELD_BYTES = 1 << 18, 1 << 25
 
 
 class Spread(NamedTuple):
@@ -51,12 +51,12 @@ def channel_key(channel: str) -> int:
 
 
 def for_shuffle(spread: Spread, rows: Iterable[Row]) -> Iterator[bytes]:
-    """Bundle the blocks' messages by partition."""
-    return _bundled(SHUFFLED, ((spread.partition(row[0]), row) for row in rows if row[0] >= 0))
+    """Pack the blocks' messages by partition."""
+    return _in_parcels(SHUFFLED, ((spread.partition(row[0]), row) for row in rows if row[0] >= 0))
 
 
 def for_checkpoint(table: int, spread: Spread | None, rows: Iterable[Row]) -> Iterator[bytes]:
-    """Bundle messages by channel, and tell the driver which channels will need a shuffle."""
+    """Pack messages by channel, and tell the driver which channels will need a shuffle."""
 
     def keyed() -> Iterator[tuple[int, Row]]:
         here, leaving = worker.partition(), set()
@@ -68,17 +68,17 @@ def for_checkpoint(table: int, spread: Spread | None, rows: Iterable[Row]) -> It
         for channel in leaving:
             yield DRIVER_KEY, (DRIVER, LEAVING, channel.encode())
 
-    return _bundled(table, keyed())
+    return _in_parcels(table, keyed())
 
 
 def for_driver(rows: Iterable[Row]) -> Iterator[bytes]:
-    """Bundle a task's messages to the driver, with no key."""
+    """Pack a task's messages to the driver, with no key."""
     yield pickle.dumps((SHUFFLED, [row for row in rows if row[0] == DRIVER]))
 
 
-def opened(bundles: Iterable[bytes]) -> Iterator[Row]:
-    """Return the rows of some bundles."""
-    return (row for _, rows in _loaded(bundles) for row in rows)
+def opened(parcels: Iterable[bytes]) -> Iterator[Row]:
+    """Return the rows of some parcels."""
+    return (row for _, rows in _loaded(parcels) for row in rows)
 
 
 def from_text(messages: Iterable[bytes]) -> Iterator[Row]:
@@ -90,7 +90,7 @@ def from_text(messages: Iterable[bytes]) -> Iterator[Row]:
 
 
 def from_column(batches: Iterable[pa.RecordBatch]) -> Iterator[bytes]:
-    """Return the bundles in a frame's one column."""
+    """Return the parcels in a frame's one column."""
     return (value.as_buffer() for batch in batches for value in batch.column(0))
 
 
@@ -99,11 +99,11 @@ def selected(names: Mapping[str, str], rows: Iterable[Row]) -> Iterator[Row]:
     return ((b, names[c], payload) for b, c, payload in rows if b >= 0 and c in names)
 
 
-def arrived(wanted: Wanted, cached: int | None, bundles: Iterable[bytes]) -> Iterator[Row]:
+def arrived(wanted: Wanted, cached: int | None, parcels: Iterable[bytes]) -> Iterator[Row]:
     """Return a partition's messages by block. With a `cached` table, only for the blocks in it."""
     inboxes: defaultdict[int, list[Row]] = defaultdict(list)
     present = set()
-    for table, rows in _loaded(bundles):
+    for table, rows in _loaded(parcels):
         names = wanted[table]
         for block, channel, payload in rows:
             for name in [channel] if names is None else names.get(channel, ()):
@@ -125,11 +125,11 @@ def one_by_one(rows: Iterable[Row]) -> Iterator[tuple[int, Inbox]]:
     return ((row[0], deliver([row[1:]])) for row in rows if row[0] >= 0)
 
 
-def _loaded(bundles: Iterable[bytes]) -> Iterator[tuple[int, list[Row]]]:
-    return (pickle.loads(bundle) for bundle in bundles if len(bundle) > _KEY.size)
+def _loaded(parcels: Iterable[bytes]) -> Iterator[tuple[int, list[Row]]]:
+    return (pickle.loads(parcel) for parcel in parcels if len(parcel) > _KEY.size)
 
 
-def _bundled(table: int, keyed: Iterable[tuple[int, Row]]) -> Iterator[bytes]:
+def _in_parcels(table: int, keyed: Iterable[tuple[int, Row]]) -> Iterator[bytes]:
     begun: defaultdict[int, list[Row]] = defaultdict(list)
     sizes: defaultdict[int, int] = defaultdict(int)
 
@@ -143,7 +143,7 @@ def _bundled(table: int, keyed: Iterable[tuple[int, Row]]) -> Iterator[bytes]:
         begun[key].append(row)
         sizes[key] += len(row[2])
         held += len(row[2])
-        if sizes[key] >= _BUNDLE_BYTES:
+        if sizes[key] >= _PARCEL_BYTES:
             held -= sizes.pop(key)
             yield from written([key])
         elif held >= _HELD_BYTES:
