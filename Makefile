@@ -48,11 +48,11 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build
 
-wheel: $(VENV)/.dev
+wheel: $(VENV)/.package
 	$(BIN)/python -m build --wheel
 
 # Databricks brings its own PySpark, which a library must not replace.
-databricks-wheel: $(VENV)/.dev
+databricks-wheel: $(VENV)/.package
 	rm -rf build/databricks dist/databricks && mkdir -p build/databricks
 	cp -R README.md sparsecolor build/databricks
 	grep -v '^    "pyspark' pyproject.toml > build/databricks/pyproject.toml
@@ -79,7 +79,7 @@ $(OLDEST)/.test: pyproject.toml
 	$(OLDEST)/bin/pip install --quiet --editable ".[test]" $(subst pyspark,"pyspark[connect]",$(FLOORS)) setuptools
 	@touch $@
 
-# .venv/.test, .venv/.dev and .venv/.bench record that the extra of that name is installed.
+# A file such as .venv/.test records that the extra of that name is installed.
 $(VENV)/.%: pyproject.toml
 	[ -x $(BIN)/pip ] || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[$*]"

@@ -87,6 +87,10 @@ def color(
         palette_factor: The x of `derandomized`, above 1.
         trace: Keep the rounds' tables in `result.trace`.
 
+    Returns:
+        A result whose `colors` is a DataFrame (id, color). It holds storage until `release()`, or
+        the end of its `with` block.
+
     Example:
         >>> triangle = spark.createDataFrame([(1, 2), (2, 3), (3, 1), (3, 4)], ["src", "dst"])
         >>> result = color(triangle)

@@ -49,7 +49,7 @@ def commands() -> None:
 @flags.run
 @flags.session
 def color(**given: Any) -> None:
-    """Color the vertices of a graph, and write (id, color)."""
+    """Color the vertices of a graph. The output is (id, color)."""
     with _job(given) as job:
         graph = job.graph()
         colors = job.given_colors(graph.id_type, "id")
@@ -64,7 +64,7 @@ def color(**given: Any) -> None:
 @flags.run
 @flags.session
 def color_edges(**given: Any) -> None:
-    """Color the edges of a graph, and write (src, dst, color)."""
+    """Color the edges of a graph. The output is (src, dst, color)."""
     with _job(given) as job:
         graph = job.graph()
         colors = job.given_colors(graph.id_type, "src", "dst")
@@ -80,7 +80,7 @@ def color_edges(**given: Any) -> None:
 @flags.run
 @flags.session
 def color_conflicts(item: str | None, resource: tuple[str, ...], **given: Any) -> None:
-    """Color items so that those sharing a resource differ, and write (id, color)."""
+    """Color items so that those sharing a resource differ. The output is (id, color)."""
     with _job(given) as job:
         table: Any = job.uses(item, resource)
         colors = job.given_colors(table.items, "id")
@@ -102,7 +102,7 @@ def color_conflicts(item: str | None, resource: tuple[str, ...], **given: Any) -
 @flags.run
 @flags.session
 def partition(write: str, **given: Any) -> None:
-    """Split a graph into layers, each vertex with few neighbors at or above its own."""
+    """Split a graph into layers. Each vertex has few neighbors at or above its own."""
     with _job(given, partition_method="lca") as job:
         result = sc.partition(job.graph(), **job.options)
         tables = {

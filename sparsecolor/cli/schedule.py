@@ -87,7 +87,7 @@ def _names(_: click.Context, flag: click.Parameter, text: str | None) -> list[st
 @click.option("--work-dir", metavar="PATH", help="Keep the rounds here, and resume from them.")
 @flags.session
 def schedule(keys: Any, shared: Any, **given: Any) -> None:
-    """Cut rows into batches of groups that share no key, and write them with (batch, group)."""
+    """Cut rows into batches of groups that share no key. The output adds (batch, group)."""
     from sparsecolor.cli.job import job
     from sparsecolor.options import Options, whole_number
     from sparsecolor.scheduling import csv_cells

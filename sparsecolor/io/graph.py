@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 
 from sparsecolor.errors import InputError
 from sparsecolor.io import frames, objects
+from sparsecolor.io.column_names import spells
 from sparsecolor.io.provenance import Account, warn_of_idle
 from sparsecolor.io.tables import (
     describe,
@@ -150,7 +151,10 @@ def as_graph(
             vertices = frames.MixedTable(["id"], [list(vertices)])
         vertices = id_table(vertices, {"id": "id"}, "the vertices", like={"id": graph.id_type})
         types["the added 'id'"] = vertices.id_type(0)
-    graph = graph.with_type(common_id_type(types), vertices)
+    advice = None
+    if spells(one, "id") and graph.id_type.arrow != types[second].arrow:
+        advice = "If this table lists the vertices, pass it as vertices, beside a table of edges."
+    graph = graph.with_type(common_id_type(types, advice), vertices)
     graph.spark = graph.spark or spark
     graph.account = graph.account.reviewed(graph.edge_frame.at_hand)
     return graph

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparsecolor.errors import warn
-from sparsecolor.io.cell_patterns import LAST_TOTAL, MISSING, TOTAL
+from sparsecolor.io.cell_patterns import LAST_TOTAL, MISSING, TOTAL, is_number, is_word
+from sparsecolor.io.column_names import recognize
 from sparsecolor.tables.equality import warn_of_lookalikes
 from sparsecolor.tables.lists import question_lists
 
@@ -41,6 +43,22 @@ def review_keys(
         _warn_of_markers(list(texts.values()))
     if numbers and len(numbers) == len(flat):
         _warn_of_padding(list(cut.values()))
+
+
+def warn_of_header_row(names: Sequence[str], rows: pa.Table) -> None:
+    """Without `header=True`, Spark's CSV reader calls its columns `_c0`, `_c1` and so on."""
+    if not all(re.fullmatch("_c[0-9]+", name) for name in names):
+        return
+    if len(rows) < 2 or not all(map(pa.types.is_string, rows.schema.types)):
+        return
+    first = [column[0].as_py() or "" for column in rows.columns]
+    below = [cell for column in rows[1:100].columns for cell in column.drop_null().to_pylist()]
+    is_above_numbers = all(map(is_word, first)) and all(map(is_number, below))
+    if is_above_numbers or recognize(first, ["src", "dst"]):
+        warn(
+            f"The first row, {', '.join(map(repr, first))}, was read as ids. If it names the "
+            "columns, read the file with header=True, or pass its path in place of a DataFrame."
+        )
 
 
 def _both_ends(column: pa.Array | pa.ChunkedArray) -> pa.Array:

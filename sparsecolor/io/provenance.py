@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from sparsecolor.errors import warn
-from sparsecolor.io.id_warnings import review_keys
+from sparsecolor.io.id_warnings import review_keys, warn_of_header_row
 from sparsecolor.report import InputFacts
 
 
@@ -41,6 +41,7 @@ class Account:
             return self
         if not self.is_reviewed:
             names = self.columns or tuple(str(i + 1) for i in range(rows.num_columns))
+            warn_of_header_row(names, rows)
             columns = list(zip(names, rows.columns, strict=False))
             groups = [columns[:1], columns[1:]] if self.is_uses else [columns]
             for group in groups:

@@ -189,7 +189,8 @@ def read_graph(
             to start one only if the input needs it.
         path: A file, a folder, a glob, a URI, or `table:NAME`. The driver lists and samples the
             files, so under Spark Connect the client needs its own access to them.
-        format: One of `FORMATS`. By default it comes from the name and the content.
+        format: A name from `docs/formats.md`, such as `csv` or `metis`. By default it comes
+            from the file's name and content.
         src, dst: The columns with the ends of an edge, by name or by number from 1.
         header: Whether a delimited file has a header. Needed only where that is ambiguous.
         delimiter: One character. A space stands for any run of spaces and tabs.

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import nbformat
+import pandas as pd
 import pytest
 from nbclient import NotebookClient
 
@@ -24,8 +25,10 @@ def test_a_notebook_runs_and_draws(path, tmp_path):
 
 
 def test_the_readme_commands(run, tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    commands = re.findall(r"^sparsecolor .*", README, re.MULTILINE)
+    for folder in "examples", "jobs":
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    commands = re.findall(r"^(?:sparsecolor|spark-submit) .*", README, re.MULTILINE)
     assert commands
     for command in commands:
         run("sh", "-c", f"{Path(sys.executable).parent}/{command}", cwd=tmp_path)
+    assert len(pd.read_parquet(tmp_path / "colors")) == len(pd.read_csv(tmp_path / "colors.csv"))

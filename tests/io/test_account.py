@@ -6,6 +6,7 @@ import re
 import shlex
 import tracemalloc
 import uuid
+import warnings
 
 import networkx as nx
 import pandas as pd
@@ -175,6 +176,25 @@ def test_a_dataframe_on_spark_is_reviewed_and_split(spark):
     assert list(sc.color(edges, split=";").to_dict()) == [1, 2, 3, 4]
     spaces = spark.sql("SELECT 1 `:START_ID(Cook)`, 1 `:END_ID(Dish)`")
     assert list(sc.color(spaces).to_dict()) == ["Cook:1", "Dish:1"]
+
+
+@pytest.mark.parametrize("engine", ["auto", "spark"])
+@pytest.mark.parametrize("text", ["source,target\na,b\nb,c\n", "cause,effect\n1,2\n2,3\n"])
+def test_a_header_that_spark_read_as_a_row_is_pointed_out(spark, save, text, engine):
+    path = save(text)
+    with pytest.warns(sc.SparseColorWarning, match="header=True"):
+        sc.color(spark.read.csv(path), engine=engine).release()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", sc.SparseColorWarning)
+        assert sc.color(spark.read.csv(path, header=True)).report.vertices == 3
+        assert sc.color(spark.read.csv(save(text.partition("\n")[2]))).report.vertices == 3
+
+
+def test_a_table_of_vertices_is_not_taken_for_edges():
+    masts = pd.DataFrame({"id": [1, 2, 3], "place": ["hill", "port", "isle"]})
+    with pytest.raises(sc.InputError, match="pass it as vertices"):
+        sc.color(masts)
+    assert sc.color([(1, 2)], vertices=masts).report.vertices == 3
 
 
 def test_lists_in_a_frame_are_split_on_request():

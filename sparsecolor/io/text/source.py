@@ -44,7 +44,6 @@ TABLES = (*DELIMITED, "jsonl", "json")
 LISTS = ("adjlist", "groups", "sif")
 _OF_GRAPHS = (*MARKUP, "matrix")
 _WHOLE = (*_OF_GRAPHS, "json")
-_NUMBERED = ("dimacs", "metis", "mtx")
 
 
 class NeedsWholeFile(InputError):
@@ -160,7 +159,7 @@ def _examine_text(path: str, head: Head, request: Request, format: str | None) -
         if not isinstance(document, str):
             return found(format, document, pa.array([format]))
         format, lines = "jsonl", split_lines(document)
-    elif format not in (*_NUMBERED, "jsonl"):
+    elif format in (*DELIMITED, *LISTS, "matrix"):
         lines = rejoined(lines, text)
     with located(path, lines):
         sample = _checked_sample(lines, format, request)
@@ -261,4 +260,5 @@ def _find_layout(
         return IdLists.from_sample(sample, request, groups=format == "groups")
     if format == "jsonl":
         return replace(JsonLines.from_sample(sample, request, path), mark=list_mark(request.split))
+    assert format in DELIMITED, f"The format {format} has no branch in _find_layout."
     return replace(find_dialect(sample, request, path, settled), mark=list_mark(request.split))
