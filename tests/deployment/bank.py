@@ -16,6 +16,8 @@ import pandas as pd
 import psutil
 import sqlalchemy as sa
 
+from sparsecolor.scheduling.load.cypher import Neo4jDatabase
+from sparsecolor.scheduling.load.sql import SqlDatabase
 from tests.deployment.databases import query
 
 ROWS, ACCOUNTS, WORKERS = 600, 100, 4
@@ -114,7 +116,12 @@ class Killing:
         write(connection, rows)
         if any(row["id"] == self.row for row in rows) and not self.mark.exists():
             self.mark.touch()
-            threading.Timer(self.delay, self.kill).start() if self.delay else self.kill()
+            if not self.delay:
+                self.kill()
+            timer = threading.Timer(self.delay, self.kill)
+            timer.start()
+            # On a busy machine the task could end first, and its executor would die idle.
+            SqlDatabase.close = Neo4jDatabase.close = lambda _: timer.join()
         # Leave a delayed kill some of the load to hit.
         time.sleep(self.delay)
 

@@ -55,6 +55,7 @@ def on_cluster(work_dir, loads, when="timestamp_seconds(id)"):
         kill["row"] = int(ids[kill["row"]])
         spark.sparkContext.setJobGroup(kill["mark"], "a load")
         done = load(plan, url, killing(**kill))
+        spark._jsc.sc().listenerBus().waitUntilEmpty()
         # The tracker knows only a stage's last attempt.
         jobs = map(store.job, tracker.getJobIdsForGroup(kill["mark"]))
         failed = sum(job.numFailedTasks() for job in jobs)
