@@ -1,9 +1,13 @@
-"""Each block of the README and the tutorial prints what the page shows below it."""
+"""The programs in the README, the tutorial and CONTRIBUTING.md do what those pages say."""
 
 import re
+import textwrap
 from pathlib import Path
 
+import pyarrow as pa
 import pytest
+
+from sparsecolor.io.text.lines import BadLine
 
 ROOT = Path(__file__).parents[1]
 
@@ -19,3 +23,13 @@ def test_a_page_prints_what_it_shows(spark, tmp_path, monkeypatch, capsys, name)
         assert capsys.readouterr().out.rstrip() == output.rstrip()
     for picture in re.findall(r"\]\((\w+\.png)\)", page):
         assert (tmp_path / picture).exists() and (ROOT / "docs" / picture).exists()
+
+
+def test_the_format_that_contributors_are_shown():
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text(), re.DOTALL)
+    names = {}
+    exec(textwrap.dedent(blocks[-1]), names)
+    rows = names["Arrows"]().read(pa.array(["# a path", "a -> b", "", "b->c"]))
+    assert [column.to_pylist() for column in rows.columns] == [["a", "b"], ["b", "c"]]
+    with pytest.raises(BadLine, match="expected two ids"):
+        names["Arrows"]().read(pa.array(["a b"]))
