@@ -1,4 +1,4 @@
-"""The notebooks and the README's commands run as written."""
+"""The notebooks, the README's commands and the programs that start Spark run as written."""
 
 import re
 import sys
@@ -10,6 +10,7 @@ import pytest
 from nbclient import NotebookClient
 
 from tests.deployment.conftest import ROOT
+from tests.test_pages import programs
 
 README = (ROOT / "README.md").read_text()
 
@@ -32,3 +33,13 @@ def test_the_readme_commands(run, tmp_path):
     for command in commands:
         run("sh", "-c", f"{Path(sys.executable).parent}/{command}", cwd=tmp_path)
     assert len(pd.read_parquet(tmp_path / "colors")) == len(pd.read_csv(tmp_path / "colors.csv"))
+
+
+def test_both_programs_on_sizing_give_the_same_colors(run, tmp_path):
+    (tmp_path / "edges").mkdir()
+    edges = pd.DataFrame({"src": vertex, "dst": vertex * 7 % 501} for vertex in range(1, 501))
+    edges.to_parquet(tmp_path / "edges" / "part-0.parquet")
+    show = "print(result.report.engine, result.to_dict())\n"
+    program = "".join(code + show for code in programs("docs/sizing.md"))
+    here, on_spark = run(sys.executable, "-c", program, cwd=tmp_path).stdout.splitlines()[-2:]
+    assert on_spark.startswith("spark {") and here == on_spark.replace("spark", "local")
