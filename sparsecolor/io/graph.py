@@ -151,10 +151,16 @@ def as_graph(
             vertices = frames.MixedTable(["id"], [list(vertices)])
         vertices = id_table(vertices, {"id": "id"}, "the vertices", like={"id": graph.id_type})
         types["the added 'id'"] = vertices.id_type(0)
-    advice = None
-    if spells(one, "id") and graph.id_type.arrow != types[second].arrow:
-        advice = "If this table lists the vertices, pass it as vertices, beside a table of edges."
-    graph = graph.with_type(common_id_type(types, advice), vertices)
+    try:
+        kind = common_id_type(types)
+    except InputError as error:
+        if vertices is not None or not spells(one, "id"):
+            raise
+        raise InputError(
+            f"{error} But if this table lists the vertices, pass it as vertices, beside a table of "
+            "edges."
+        ) from None
+    graph = graph.with_type(kind, vertices)
     graph.spark = graph.spark or spark
     graph.account = graph.account.reviewed(graph.edge_frame.at_hand)
     return graph

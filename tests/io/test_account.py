@@ -197,6 +197,13 @@ def test_a_table_of_vertices_is_not_taken_for_edges():
     assert sc.color([(1, 2)], vertices=masts).report.vertices == 3
 
 
+def test_a_table_of_neighbors_is_told_to_split_them():
+    table = pd.DataFrame({"id": [1, 2], "neighbors": [[2, 3], [3]]})
+    with pytest.raises(sc.InputError, match="split=True"):
+        sc.color(table)
+    assert sc.color(table, split=True).num_colors == 3
+
+
 def test_lists_in_a_frame_are_split_on_request():
     for lists in [[2, 3], [3], []], ["2|3", "3", ""]:
         table = pd.DataFrame({"src": [1, 2, 4], "dst": lists})
