@@ -2,8 +2,6 @@
 
 import re
 import shlex
-import textwrap
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -15,14 +13,8 @@ from sparsecolor.cli import main
 from sparsecolor.io.text.lines import BadLine
 from sparsecolor.rounds.graph import BlockResult
 from sparsecolor.rounds.values import Values
+from tests.pages import ROOT, programs
 from tests.simulation import load, read
-
-ROOT = Path(__file__).parents[1]
-
-
-def programs(name, language="python"):
-    blocks = re.findall(f"```{language}\n(.*?)```", (ROOT / name).read_text(), re.DOTALL)
-    return list(map(textwrap.dedent, blocks))
 
 
 @pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md"])

@@ -59,23 +59,23 @@ class ColumnReader(NamedTuple):
     """Reads one of the caller's columns in a *part*, which is any selection of placed Arrow rows.
 
     In the process, `column` has all the values, and a part has their numbers in `row`. On Spark it
-    is empty, and a part has the values themselves, under the name `stored`.
+    is empty, and a part has the values themselves, under its `name_in_part`.
     """
 
     column: GivenColumn
-    stored: str | None = None
+    name_in_part: str | None = None
 
     def values(self, part: pa.Table) -> list[Any]:
         """Return the caller's values, in a new list."""
-        if self.stored is None:
+        if self.name_in_part is None:
             return self.column.values(part["row"].to_numpy())
         return replace(self.column, stored=self.array(part)).values()
 
     def array(self, part: pa.Table) -> pa.Array:
         """Return them in Arrow. They are equal if the column has a `plain_type`."""
-        if self.stored is None:
+        if self.name_in_part is None:
             return self.column.stored.take(part["row"].to_numpy())
-        return in_one_piece(part[self.stored])
+        return in_one_piece(part[self.name_in_part])
 
 
 class PlacedInProcess:

@@ -10,7 +10,7 @@ import pytest
 from nbclient import NotebookClient
 
 from tests.deployment.conftest import ROOT
-from tests.test_pages import programs
+from tests.pages import programs
 
 README = (ROOT / "README.md").read_text()
 

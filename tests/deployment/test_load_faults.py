@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 import signal
 import socket
 import socketserver
@@ -21,9 +20,9 @@ import sparsecolor as sc
 from sparsecolor.scheduling.load import postgres as postgres_module
 from sparsecolor.scheduling.load import progress, runners
 from sparsecolor.scheduling.load.database import Record
-from tests.deployment.conftest import ROOT
 from tests.deployment.databases import mariadb, neo4j, neo4j_driver, pgbouncer, postgres, query  # noqa: F401
 from tests.deployment.proxy import delayed
+from tests.pages import programs
 from tests.scheduling import released_loads
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*written by another statement")
@@ -555,10 +554,7 @@ def test_spark_uses_fewer_tasks_while_connections_are_refused(url, spark, monkey
 
 
 def test_the_manuals_program_and_ledger(url):
-    page = (ROOT / "docs" / "loading.md").read_text()
-    (ledger,), (program,) = (
-        re.findall(f"(?s)```{kind}\n(.*?)```", page) for kind in ("sql", "python")
-    )
+    (ledger,), (program,) = programs("docs/loading.md", "sql"), programs("docs/loading.md")
     query(url, ledger)
     body = "INSERT INTO seen VALUES (payer, cents)"
     arguments = "payer bigint, payee bigint, cents bigint"

@@ -3,7 +3,6 @@
 import gzip
 import re
 import sys
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -19,6 +18,7 @@ from sparsecolor import color_hessian, color_jacobian
 from sparsecolor.derivatives import run, split, whole
 from sparsecolor.rounds.values import Values
 from tests.graphs import LOOKUPS, public, seeds
+from tests.pages import programs
 from tests.public_graphs import needs_public_graphs
 from tests.simulation import load
 
@@ -222,8 +222,7 @@ def test_the_example_matches_the_dense_derivatives():
 
 @pytest.mark.parametrize("name", ["derivatives.md", "fixed-colors.md", "formats.md"])
 def test_the_code_in_the_manual_runs(capsys, name):
-    page = (Path(__file__).parents[2] / "docs" / name).read_text()
-    code = "".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    code = "".join(programs(f"docs/{name}"))
     exec(code, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", code)
 

@@ -1,11 +1,9 @@
 """`schedule` with no Spark."""
 
 import datetime
-import re
 import subprocess
 import sys
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,6 +14,7 @@ from hypothesis import strategies as st
 
 import sparsecolor as sc
 from sparsecolor.scheduling.in_process import planning
+from tests.pages import programs
 from tests.scheduling.serial import (
     OPTIONS,
     SCHEMA,
@@ -285,9 +284,8 @@ def test_bad_arguments_are_explained(arguments, error, message):
 
 
 def test_the_example_in_the_docs_prints_what_they_show(capsys):
-    page = (Path(__file__).parents[2] / "docs" / "scheduling.md").read_text()
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
-    assert capsys.readouterr().out == re.search(r"```text\n(.*?)```", page, re.DOTALL)[1]
+    exec(programs("docs/scheduling.md")[0], {})
+    assert capsys.readouterr().out == programs("docs/scheduling.md", "text")[0]
 
 
 def test_a_column_may_be_both_written_and_shared():
