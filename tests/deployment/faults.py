@@ -12,7 +12,7 @@ import sys
 import threading
 import time
 import warnings
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -91,9 +91,12 @@ def executors(folder, name, count):
     tracker, rng, killed = spark.sparkContext._jsc.sc().statusTracker(), random.Random(name), []
 
     def running():
-        children = psutil.Process().children(recursive=True)
-        java = [child for child in children if child.name() == "java"]
-        return [p for p in java if any("CoarseGrainedExecutor" in word for word in p.cmdline())]
+        found = []
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.NoSuchProcess):  # Python workers come and go.
+                if child.name() == "java" and "CoarseGrainedExecutor" in " ".join(child.cmdline()):
+                    found.append(child)
+        return found
 
     def wait_for_both():
         deadline = time.monotonic() + 120
@@ -107,7 +110,8 @@ def executors(folder, name, count):
         killed.append(victim.pid)
 
     wait_for_both()
-    found = {"undisturbed": play(spark, name), "disturbed": [], "killed": killed}
+    found = {"undisturbed": play(spark, name), "disturbed": [], "killed": killed, "errors": []}
+    threading.excepthook = lambda failure: found["errors"].append(repr(failure.exc_value))
     for i, point in enumerate(points(name, found["undisturbed"]["steps"], int(count))):
         wait_for_both()
         outcome = play(spark, name, folder if i == 1 else None, point, kill)

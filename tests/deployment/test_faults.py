@@ -16,7 +16,7 @@ def test_an_executor_is_killed(scenario, tmp_path, name, count):
     runs = found["disturbed"]
     print(f"of {found['undisturbed']['steps']} steps:", [(r["point"], r["restarts"]) for r in runs])
     assert [run["rows"] for run in runs] == [found["undisturbed"]["rows"]] * count
-    assert len(set(found["killed"])) == count
+    assert len(set(found["killed"])) == count, found["errors"]
     assert any(run["restarts"] for run in runs) and not runs[1]["restarts"]
 
 

@@ -104,7 +104,8 @@ class Application:
         ended = self._process.wait(900)
         text = self._log.read_text()
         for name in set(re.findall(r"application_\d+_\d+", text)):
-            logs = self._yarn.folder.rglob(f"*logDir*/{name}/container_*/std*")
+            # A search of all folders would meet those that YARN is deleting.
+            logs = self._yarn.folder.glob(f"target/test/data/yarn/*/*logDir*/{name}/*/std*")
             text += "".join(f"\n{log.parent.name}\n{log.read_text()}" for log in sorted(logs))
         assert ended == status, text[-8000:]
         return text
